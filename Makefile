@@ -1,0 +1,43 @@
+PYTHON ?= python3
+VENV := .venv
+export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
+
+.PHONY: demo test check stubs bench soak
+
+demo: $(VENV)/.runtime
+	$(VENV)/bin/fiveguard demo
+
+test: check
+	$(VENV)/bin/pytest -n 2 --dist worksteal
+
+check: $(VENV)/.dev
+	$(VENV)/bin/ruff check .
+	$(VENV)/bin/ruff format --check .
+	$(VENV)/bin/mypy
+	$(VENV)/bin/lint-imports
+	$(VENV)/bin/buf lint proto
+	fresh=$$(mktemp -d) && trap 'rm -r "$$fresh"' EXIT && scripts/stubs.sh "$$fresh" && \
+	    diff -r -x __init__.py -x __pycache__ "$$fresh/fiveguard/v1" client/fiveguard/v1
+
+stubs: $(VENV)/.dev
+	scripts/stubs.sh client
+
+bench: $(VENV)/.dev
+	$(VENV)/bin/python -m benchmarks $(BENCH)
+
+soak: $(VENV)/.dev
+	$(VENV)/bin/python -m tests.faults.soak
+
+$(VENV)/bin/uv:
+	$(PYTHON) -m venv $(VENV)
+	$(VENV)/bin/python -m pip install --quiet uv
+
+$(VENV)/.runtime: pyproject.toml | $(VENV)/bin/uv
+	$(VENV)/bin/uv pip install --quiet --python $(VENV) -e .
+	touch $@
+
+$(VENV)/.dev: pyproject.toml | $(VENV)/bin/uv
+	$(VENV)/bin/uv pip install --quiet --python $(VENV) -e '.[gurobi,postgres,lab]' --group dev
+	touch $@
+
+include deploy/deploy.mk
