@@ -1,0 +1,1 @@
+"""The fiveguard server, its solvers and its command line."""

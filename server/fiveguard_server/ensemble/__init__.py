@@ -1,0 +1,1 @@
+"""Worker processes, the race between members and the choice of winner."""

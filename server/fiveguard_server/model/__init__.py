@@ -1,0 +1,1 @@
+"""The rules and the state. No I/O, protobuf or solver."""

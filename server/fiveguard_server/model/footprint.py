@@ -1,0 +1,105 @@
+"""What one placed slice holds, and what that costs apart from server overhead."""
+
+from typing import NamedTuple
+
+from fiveguard_server.model.embedding import Embedding, Hop
+from fiveguard_server.model.grants import NO_EXTRA, Extra, link_extra, radio_extra
+from fiveguard_server.model.spec import Function, Isolation, SliceSpec
+from fiveguard_server.model.substrate import BaseStation, Carrier, Server, Substrate
+
+
+class Hosting(NamedTuple):
+    """The containers or VMs of one L0 or L1 function."""
+
+    shared_types: frozenset[str] = frozenset()
+    containers: int = 0
+    vms: int = 0
+
+
+class Holding(NamedTuple):
+    """One allocation in one slot. A server has the single slot 0."""
+
+    resource: str
+    slot: int
+    granted: float
+    extra: Extra = NO_EXTRA
+    hosting: Hosting | None = None
+
+
+class Footprint(NamedTuple):
+    level: Isolation
+    holdings: tuple[Holding, ...]
+    crossed: frozenset[str]
+    """Nodes that its routes pass through."""
+    deployment: float
+    guard_cost: float
+    violation: float
+
+    def resources(self) -> set[str]:
+        return {holding.resource for holding in self.holdings} | self.crossed
+
+
+def hosting_of(spec: SliceSpec, function: Function) -> Hosting | None:
+    if spec.isolation is Isolation.L2:
+        return None
+    if spec.isolation is Isolation.L1:
+        return Hosting(vms=len(function.vnfs))
+    shared = [vnf.type for vnf in function.vnfs if vnf.shareable and spec.shares_vnfs]
+    return Hosting(frozenset(shared), len(function.vnfs) - len(shared))
+
+
+def unit_price(substrate: Substrate, carrier: Carrier) -> float:
+    if isinstance(carrier, Server):
+        return substrate.prices.mips
+    return substrate.prices.prb if isinstance(carrier, BaseStation) else substrate.prices.mbps
+
+
+def dedication_cost(substrate: Substrate, carrier: Carrier) -> float:
+    return unit_price(substrate, carrier) * sum(carrier.slots)
+
+
+def crossed_nodes(substrate: Substrate, start: str, hops: tuple[Hop, ...]) -> list[str]:
+    """The nodes between the ends of a connected route."""
+    nodes = []
+    for hop in hops[:-1]:
+        start = substrate.links[hop.link].far_end(start)
+        nodes.append(start)
+    return nodes
+
+
+def footprint_of(spec: SliceSpec, embedding: Embedding, substrate: Substrate) -> Footprint:
+    """The embedding must match the spec and name only resources that exist."""
+    level, penalties = spec.isolation, spec.degradation
+    overheads, prices = substrate.overheads, substrate.prices
+    holdings = []
+    crossed: list[str] = []
+    deployment = guard_cost = violation = 0.0
+
+    for function, hosted in zip(spec.functions, embedding.functions, strict=True):
+        hosting = hosting_of(spec, function)
+        holdings.append(Holding(hosted.server, 0, hosted.mips, NO_EXTRA, hosting))
+        deployment += prices.mips * hosted.mips
+        violation += (penalties.mips_penalty or 0.0) * (function.mips - hosted.mips)
+
+    for unit, tuned in zip(spec.radio_units, embedding.radio_units, strict=True):
+        extra = radio_extra(tuned.prbs, level, overheads)
+        holdings.append(Holding(tuned.base_station, tuned.slot, tuned.prbs, extra))
+        deployment += prices.prb * (tuned.prbs + extra.rounding)
+        guard_cost += prices.radio_guard_prb * extra.guard
+        violation += (penalties.prb_penalty or 0.0) * (unit.prbs - tuned.prbs)
+
+    hosts = embedding.hosts()
+    for path, routed in zip(spec.paths, embedding.paths, strict=True):
+        extra = link_extra(routed.mbps, level, overheads)
+        holdings += [Holding(hop.link, hop.slot, routed.mbps, extra) for hop in routed.hops]
+        crossed += crossed_nodes(substrate, hosts[path.a], routed.hops)
+        deployment += prices.mbps * (routed.mbps + extra.header + extra.rounding) * len(routed.hops)
+        guard_cost += prices.mbps * extra.guard * len(routed.hops)
+        violation += (penalties.mbps_penalty or 0.0) * (path.mbps - routed.mbps)
+        if path.max_rtt_ms is not None:
+            violation += (penalties.rtt_penalty or 0.0) * max(0.0, routed.rtt_ms - path.max_rtt_ms)
+
+    if level is Isolation.L2:
+        owned = dict.fromkeys(holding.resource for holding in holdings)
+        deployment = sum(dedication_cost(substrate, substrate.carriers[id]) for id in owned)
+    return Footprint(level, tuple(holdings), frozenset(crossed), deployment, guard_cost, violation)

@@ -1,0 +1,89 @@
+"""What a search returns."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import NamedTuple
+
+from fiveguard_server.model.problem import Proposal
+from fiveguard_server.model.spec import Isolation
+from fiveguard_server.model.verifier import Verdict
+from fiveguard_server.model.violation import Rule
+
+ALGORITHMS = ("fit", "lns", "iar", "dtr", "rnr", "opt")
+
+
+class RunOutcome(IntEnum):
+    OPTIMAL = 1
+    FEASIBLE = 2
+    INFEASIBLE = 3
+    NOTHING_FOUND = 4
+    TIMED_OUT = 5
+    CANCELLED = 6
+    SKIPPED = 7
+    INVALID = 8
+    CRASHED = 9
+
+
+class Run(NamedTuple):
+    algorithm: str
+    outcome: RunOutcome
+    gain: float | None = None
+    seconds: float = 0.0
+    refused: int = 0
+    """How many of its proposals the verifier refused."""
+
+
+class RejectionReason(IntEnum):
+    INFEASIBLE = 1
+    BELOW_MIN_GAIN = 2
+    DEADLINE = 3
+    NOT_FOUND = 4
+
+
+class Blocker(NamedTuple):
+    part: str
+    constraint: Rule
+    resource: str
+    needed: float
+    available: float
+    text: str
+    """A clause that names no other slice."""
+    holder: str | None = None
+    """The slice in the way, kept apart because the caller may not be allowed to know it."""
+    holder_kind: str = ""
+
+
+@dataclass(frozen=True)
+class Rejection:
+    reason: RejectionReason
+    summary: str
+    blockers: Sequence[Blocker] = ()
+    fits_at: Isolation | None = None
+    advice: str = ""
+
+    def message(self, may_name: Callable[[str], bool]) -> str:
+        """The explanation, naming only the slices for which `may_name` holds."""
+        clauses = [_clause(blocker, may_name) for blocker in self.blockers]
+        reasons = f": {'; '.join(clauses)}" if clauses else ""
+        return f"{self.summary}{reasons}. {self.advice}".rstrip()
+
+
+def _clause(blocker: Blocker, may_name: Callable[[str], bool]) -> str:
+    if blocker.holder is None:
+        return blocker.text
+    named = f"{blocker.holder_kind} slice {blocker.holder}"
+    return f"{blocker.text}, but {named if may_name(blocker.holder) else 'another slice'} is on it"
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Has either a rejection, or a proposal with the verdict on it."""
+
+    runs: Sequence[Run] = ()
+    rejection: Rejection | None = None
+    proposal: Proposal | None = None
+    verdict: Verdict | None = None
+    winner: str = ""
+    gain_bound: float | None = None
+    optimal: bool = False

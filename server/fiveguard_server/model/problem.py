@@ -1,0 +1,29 @@
+"""The question put to the ensemble."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from fiveguard_server.model.embedding import Embedding
+from fiveguard_server.model.slice import Slice
+
+Proposal = Mapping[str, Embedding]
+"""An answer: the embedding of the target, and of each other slice that changes."""
+
+
+@dataclass(frozen=True)
+class Problem:
+    target: Slice | None
+    """The slice to place, in place of any with its id. None asks only for a better arrangement."""
+    previous: Slice | None = None
+    """The target as it was last placed, when it is being updated or healed.
+
+    Its parts stay where they were if they can, and pay for migration if not. It may have another
+    spec, and name resources that are down or gone.
+    """
+    min_gain: float | None = None
+    max_migrations: int | None = None
+    """Counts the target's own moves too."""
+    vacate: bool = False
+    """The target must give up what it held on draining resources."""
+    frugal: bool = False
+    """Other slices change only where the target needs it, never for profit alone."""

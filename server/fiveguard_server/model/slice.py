@@ -1,0 +1,61 @@
+"""An admitted slice."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+from fiveguard_server.model.embedding import Embedding
+from fiveguard_server.model.grants import exceeds
+from fiveguard_server.model.spec import SliceSpec
+
+
+class SliceState(IntEnum):
+    ACTIVE = 1
+    DEGRADED = 2
+    DISPLACED = 3
+
+
+@dataclass(frozen=True)
+class Slice:
+    id: str
+    spec: SliceSpec
+    revenue: float
+    embedding: Embedding | None = None
+    """None while it is displaced or not yet placed."""
+    version: int = 1
+    owner: str = ""
+    create_time_ns: int = 0
+    expire_time_ns: int | None = None
+
+    def placed(self, embedding: Embedding | None) -> "Slice":
+        return Slice(
+            self.id,
+            self.spec,
+            self.revenue,
+            embedding,
+            self.version,
+            self.owner,
+            self.create_time_ns,
+            self.expire_time_ns,
+        )
+
+    @property
+    def state(self) -> SliceState:
+        spec, embedding = self.spec, self.embedding
+        if embedding is None:
+            return SliceState.DISPLACED
+        short = not spec.high_priority and (
+            any(
+                got.mips < asked.mips
+                for asked, got in zip(spec.functions, embedding.functions, strict=True)
+            )
+            or any(
+                got.prbs < asked.prbs
+                for asked, got in zip(spec.radio_units, embedding.radio_units, strict=True)
+            )
+            or any(
+                got.mbps < asked.mbps
+                or (asked.max_rtt_ms is not None and exceeds(got.rtt_ms, asked.max_rtt_ms))
+                for asked, got in zip(spec.paths, embedding.paths, strict=True)
+            )
+        )
+        return SliceState.DEGRADED if short else SliceState.ACTIVE

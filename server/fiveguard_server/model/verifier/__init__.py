@@ -1,0 +1,5 @@
+"""Judges every answer before it is committed. The formulation shares no code with it."""
+
+from fiveguard_server.model.verifier.verdict import Verdict, audit, judge, judge_change
+
+__all__ = ["Verdict", "audit", "judge", "judge_change"]

@@ -1,0 +1,32 @@
+"""A broken rule."""
+
+from enum import StrEnum
+from typing import NamedTuple
+
+
+class Rule(StrEnum):
+    """Rejections publish these values, so they never change."""
+
+    SHAPE = "shape"
+    SELECTOR = "selector"
+    SPREAD = "spread"
+    GRANT = "grant"
+    ROUTE = "route"
+    RTT = "rtt"
+    RESOURCE_STATE = "resource_state"
+    MIPS = "mips"
+    VMS = "vms"
+    PRBS = "prbs"
+    MBPS = "mbps"
+    EXCLUSIVITY = "exclusivity"
+    PRIORITY = "priority"
+    MIGRATIONS = "max_migrations"
+    MIN_GAIN = "min_gain"
+
+
+class Violation(NamedTuple):
+    rule: Rule
+    message: str
+    """Names parts and resources, but no slice."""
+    slice_ids: tuple[str, ...] = ()
+    resource: str = ""

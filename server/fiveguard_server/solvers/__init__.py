@@ -1,0 +1,1 @@
+"""The ensemble members, and what they share."""

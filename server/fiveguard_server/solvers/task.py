@@ -1,0 +1,61 @@
+"""What a member is given, and what it gives back."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from enum import Enum, auto
+from typing import NamedTuple, Protocol
+
+from fiveguard_server.model.network import Network
+from fiveguard_server.model.problem import Problem, Proposal
+from fiveguard_server.model.verifier import Verdict
+
+
+class Clock(Protocol):
+    def remaining(self) -> float:
+        """Seconds until the member must have reported; zero once the race is over."""
+
+    def expired(self) -> bool:
+        """Takes about a microsecond: ask often."""
+
+
+class Ending(Enum):
+    EXHAUSTED = auto()
+    """It did all that it does."""
+    INFEASIBLE = auto()
+    """It proved that no valid answer exists, over every valid route and ignoring `min_gain`."""
+    OUT_OF_TIME = auto()
+    TOO_LARGE = auto()
+
+
+class Finish(NamedTuple):
+    ending: Ending
+    bound: float | None = None
+    """No answer gains more."""
+    all_routes: bool = False
+    """The bound holds over every valid route, not only over those considered."""
+
+
+@dataclass(frozen=True)
+class Task:
+    network: Network
+    """Never holds the target. A member may change it under `supposing`, but not while proposing."""
+    problem: Problem
+    clock: Clock
+    propose: Callable[[Proposal], Verdict]
+    """Judges an answer and, if it is the member's best so far, reports it at once.
+
+    Needless changes to other slices are undone first. An answer below `min_gain` is worth
+    proposing: it tells that rejection apart from infeasibility.
+    """
+    solver: str = "highs"
+    """`highs`, `gurobi` or `auto`."""
+    seed: int = 0
+    incumbent: Proposal | None = None
+    """The best valid answer when the member started."""
+    pinned: Mapping[str, str] = field(default_factory=dict)
+    """Parts of the target that may only sit on the given node."""
+    memory_bytes: int | None = None
+    """The worker's memory cap."""
+
+
+Member = Callable[[Task], Finish]

@@ -1,0 +1,1 @@
+"""Conversions between the protobuf contract and the model."""

@@ -1,0 +1,82 @@
+"""Substrates. Messages must have been validated."""
+
+from dataclasses import fields, replace
+from typing import Any
+
+from google.protobuf.message import Message
+
+from fiveguard import v1
+from fiveguard_server.model.substrate import (
+    BaseStation,
+    Link,
+    Overheads,
+    Policy,
+    Prices,
+    ResourceState,
+    Server,
+    Substrate,
+    Switch,
+)
+
+_COLLECTIONS = ("servers", "base_stations", "switches", "links")
+
+
+def present(message: Message, *names: str) -> dict[str, Any]:
+    """The named optional fields that are set, so that the model's defaults fill the rest."""
+    return {name: getattr(message, name) for name in names if message.HasField(name)}
+
+
+def settings_of(message: Message, model: type) -> dict[str, Any]:
+    return present(message, *(field.name for field in fields(model)))
+
+
+def state_from_proto(state: int) -> ResourceState:
+    return ResourceState(state or ResourceState.UP)
+
+
+def substrate_from_proto(message: v1.Substrate) -> Substrate:
+    def common(resource: v1.Server | v1.BaseStation | v1.Switch | v1.Link) -> dict[str, Any]:
+        return {"labels": dict(resource.labels), "state": state_from_proto(resource.state)}
+
+    prices = settings_of(message.prices, Prices)
+    prices.setdefault("radio_guard_prb", prices.get("prb", Prices.prb))
+    return Substrate(
+        {
+            it.id: Server(
+                it.id, it.mips, **present(it, "max_vms", "containers_per_vm"), **common(it)
+            )
+            for it in message.servers
+        },
+        {
+            it.id: BaseStation(it.id, tuple(it.slot_prbs), **common(it))
+            for it in message.base_stations
+        },
+        {it.id: Switch(it.id, **common(it)) for it in message.switches},
+        {
+            it.id: Link(it.id, it.a, it.b, tuple(it.slot_mbps), it.rtt_ms, **common(it))
+            for it in message.links
+        },
+        Overheads(**settings_of(message.overheads, Overheads)),
+        Prices(**prices),
+        Policy(**settings_of(message.policy, Policy)),
+        message.SerializeToString(deterministic=True),
+    )
+
+
+def substrate_to_proto(substrate: Substrate) -> v1.Substrate:
+    return v1.Substrate.FromString(substrate.source)
+
+
+def with_resource_state(substrate: Substrate, resource_id: str, state: ResourceState) -> Substrate:
+    """Changes the model and its source message together."""
+    message = substrate_to_proto(substrate)
+    for name in _COLLECTIONS:
+        resources = getattr(substrate, name)
+        if resource_id in resources:
+            getattr(message, name)[list(resources).index(resource_id)].state = int(state)
+            changed: dict[str, Any] = {
+                name: {**resources, resource_id: replace(resources[resource_id], state=state)}
+            }
+            source = message.SerializeToString(deterministic=True)
+            return replace(substrate, source=source, **changed)
+    raise KeyError(resource_id)
