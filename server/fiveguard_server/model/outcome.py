@@ -41,6 +41,11 @@ class RejectionReason(IntEnum):
     NOT_FOUND = 4
 
 
+def figure(amount: float) -> str:
+    """An amount as a rejection's text shows it."""
+    return f"{round(amount, 4):,.12g}" if abs(amount) >= 0.01 else f"{amount:.3g}"
+
+
 class Blocker(NamedTuple):
     part: str
     constraint: Rule

@@ -1,0 +1,98 @@
+"""`iar`: isolation-aware ranking, the paper's Algorithm 2.
+
+Every low-priority slice is placed anew, the most valuable first, each part on the roomiest host.
+Unlike the paper's, a host counts only if it has room for the overheads and can be connected.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from fiveguard_server.model.draining import draining_seats
+from fiveguard_server.model.embedding import Embedding
+from fiveguard_server.model.network import Network
+from fiveguard_server.model.problem import Proposal
+from fiveguard_server.model.regain import share_out
+from fiveguard_server.model.slice import Slice
+from fiveguard_server.solvers.insertion.draft import Draft
+from fiveguard_server.solvers.insertion.estimates import Estimates
+from fiveguard_server.solvers.insertion.inserter import quick_effort
+from fiveguard_server.solvers.insertion.request import Request, Terms
+from fiveguard_server.solvers.insertion.residual import Residual, residual_of
+from fiveguard_server.solvers.insertion.search import Insertion
+from fiveguard_server.solvers.insertion.taste import TIE, Taste
+from fiveguard_server.solvers.insertion.topology import Vector
+from fiveguard_server.solvers.task import Ending, Finish, Task
+from fiveguard_server.solvers.tidy import tidy
+
+_SECONDS_A_SLICE = 0.001
+"""About the least that placing and judging a slice takes."""
+
+
+class _Roomiest(Taste):
+    """Equation 42: the largest demand first, on whatever has the most room left."""
+
+    slot_sign = -1
+
+    def order(self, request: Request, hosts: list[Vector]) -> list[int]:
+        parts = range(len(request.parts))
+        return sorted(parts, key=lambda it: (request.is_function(it), -request.tariffs[it].demand))
+
+    def host_ranks(self, estimates: Estimates, draft: Draft, part: int, costs: Vector) -> Vector:
+        ranks = -estimates.residual.node_room
+        for node, rooms in draft.node_slots.items():
+            ranks[node] = -max(rooms)
+        return ranks
+
+    def link_ties(self, residual: Residual) -> Vector:
+        room = np.maximum(residual.link_room, 0)
+        ties: Vector = TIE * (1 - room / (1 + 2 * room.max(initial=0.0)))
+        return ties
+
+
+def solve(task: Task) -> Finish:
+    network, target = task.network, task.problem.target
+    placed = (network.slices[id] for id in network.footprints)
+    movable = [other for other in placed if not other.spec.high_priority]
+    new = [] if target is None else [target]
+    # If the whole ranking is too slow or cannot be admitted, only the new slice is ranked.
+    is_affordable = len(movable) * _SECONDS_A_SLICE < task.clock.remaining()
+    for ranked in ([*movable, *new], new) if movable and is_affordable else (new,):
+        proposal = _place_all(task, ranked, lean=False) or _place_all(task, ranked, lean=True)
+        if proposal and task.problem.max_migrations is not None:
+            # The ranking knows nothing of the budget: see if its needless moves account for that.
+            proposal, verdict = tidy(network, task.problem, proposal, task.clock.expired)
+            proposal = proposal if verdict.valid else None
+        if proposal and task.problem.accepts(task.propose(proposal)):
+            break
+    return Finish(Ending.OUT_OF_TIME if task.clock.expired() else Ending.EXHAUSTED)
+
+
+def _rank(ranked: Slice) -> float:
+    """Line 5: revenue, weighted by isolation level and priority."""
+    return ranked.revenue * (ranked.spec.isolation + 1) * (ranked.spec.high_priority + 1)
+
+
+def _place_all(task: Task, slices: Sequence[Slice], lean: bool) -> Proposal | None:
+    draft = task.network.copy()
+    draft.apply(released=[lifted.id for lifted in slices])
+    for ranked in sorted(slices, key=_rank, reverse=True):
+        embedding = _place(task, draft, ranked, lean)
+        if embedding is None:
+            return None
+        draft.apply([ranked.placed(embedding)])
+    # The last step: with the hosts and routes fixed, the room goes to the dearest shortfalls.
+    placed = [draft.slices[ranked.id] for ranked in slices]
+    draft.apply(share_out(draft, [it for it in placed if not draining_seats(it, draft.substrate)]))
+    return {it.id: found for it in slices if (found := draft.slices[it.id].embedding) is not None}
+
+
+def _place(task: Task, draft: Network, ranked: Slice, lean: bool) -> Embedding | None:
+    problem = task.problem
+    terms = Terms(ranked, stay=False, lean=lean)
+    if ranked is problem.target:
+        terms = Terms(problem.previous, task.pinned, problem.vacate, stay=False, lean=lean)
+    search = Insertion(ranked.spec, residual_of(draft), terms, _Roomiest())
+    effort = 10 * quick_effort(ranked.spec)
+    search.run(lambda: search.best is not None or search.work > effort or task.clock.expired())
+    return search.embedding

@@ -1,0 +1,167 @@
+"""Branch and bound over the hosts of one slice's parts, with nothing else moved."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from fiveguard_server.model.embedding import Embedding
+from fiveguard_server.model.spec import SliceSpec
+from fiveguard_server.solvers.insertion.draft import Draft, Shortage
+from fiveguard_server.solvers.insertion.estimates import Estimates
+from fiveguard_server.solvers.insertion.outlook import Outlook
+from fiveguard_server.solvers.insertion.request import Request, Terms
+from fiveguard_server.solvers.insertion.residual import Residual
+from fiveguard_server.solvers.insertion.router import Router
+from fiveguard_server.solvers.insertion.taste import PACKING, TIE, Taste
+
+_FREE_FAILURES = 3
+"""How many hosts that turn out not to fit may be tried at one step before it counts as a detour."""
+
+
+class DeadEnd(NamedTuple):
+    """Where the search got furthest."""
+
+    depth: int
+    part: int
+    node: int
+    cause: Shortage | int
+    """The host's shortage, or the number of the path that found no route."""
+    draft: Draft
+
+
+class _Stop(Exception):
+    pass
+
+
+class Insertion:
+    """Follows the estimates, then allows ever more detours from them (limited discrepancy)."""
+
+    def __init__(
+        self, spec: SliceSpec, residual: Residual, terms: Terms, taste: Taste = PACKING
+    ) -> None:
+        self.request = request = Request(spec, residual.topology.substrate, terms)
+        self.estimates = Estimates(request, residual, taste)
+        self.outlook = Outlook(self.estimates)
+        self.router = Router(self.outlook)
+        self.best: Draft | None = None
+        self.dead_end: DeadEnd | None = None
+        self.exhausted = False
+        self._root = Draft(request, residual)
+        self._first_floors = self.outlook.ahead(self._root.hosts, 0)
+        self._steps = self._detours = 0
+        self._cut_short = self._blamed_itself = False
+        self._bar = math.inf
+        self._ties = TIE * (1 + len(request.edges) * request.substrate.policy.max_hops)
+
+    @property
+    def work(self) -> int:
+        """Counted, not timed, so that a search is repeatable."""
+        return self._steps + self.outlook.sweeps + self.router.expansions // 2
+
+    @property
+    def embedding(self) -> Embedding | None:
+        return self.best.embedding() if self.best else None
+
+    @property
+    def floor(self) -> float:
+        """No insertion costs less. Infinite when there is provably none."""
+        if self.exhausted and self.best is None and not self._blamed_itself:
+            return math.inf
+        if self.exhausted and self.best is not None and self._choices_are_independent():
+            return self._bar - self._ties
+        return float(self._first_floors.min(initial=math.inf)) - self._ties
+
+    def run(self, should_stop: Callable[[], bool]) -> None:
+        """Searches until told to stop or nothing is left. May be called again to go on."""
+        self._should_stop = should_stop
+        try:
+            while not self.exhausted:
+                self._cut_short = False
+                self._descend(self._root, 0, 0.0, self._detours)
+                self.exhausted = not self._cut_short
+                self._detours += 1 + self._detours // 3
+        except _Stop:
+            pass
+
+    def _descend(self, draft: Draft, depth: int, floor: float, detours: int) -> None:
+        """`floor` is what the estimates say of the parts and paths placed so far."""
+        if depth == len(self.request.parts):
+            self.best = draft
+            self._bar = draft.cost - max(self._ties, 1e-12 * draft.cost)
+            return
+        part = self.outlook.order[depth]
+        floors = floor + (self.outlook.ahead(draft.hosts, depth) if depth else self._first_floors)
+        for rival in self.request.apart[part]:
+            if draft.hosts[rival] >= 0:
+                floors[draft.hosts[rival]] = math.inf
+        hopes = floors
+        if (unshared := self.estimates.unshared.get(part)) is not None:
+            # Joining a node that the slice already pays for saves what the estimates split.
+            joined, hopes = list(draft.node_slots), floors.copy()
+            hopes[joined] -= unshared[joined]
+        ranks = self.estimates.taste.host_ranks(self.estimates, draft, part, hopes)
+
+        failures = 0
+        candidates = np.flatnonzero(floors < self._bar)
+        for node in candidates[np.argsort(ranks[candidates], kind="stable")].tolist():
+            if floors[node] >= self._bar:
+                continue
+            if detours < 0:
+                self._cut_short = True
+                return
+            if self._should_stop():
+                raise _Stop
+            placed = self._place(draft, depth, node)
+            if placed is None:
+                failures += 1
+                detours -= failures > _FREE_FAILURES
+                continue
+            self._descend(placed[0], depth + 1, floor + placed[1], detours)
+            detours -= 1
+
+    def _place(self, before: Draft, depth: int, node: int) -> tuple[Draft, float] | None:
+        """The draft with the next part on `node`, and what that adds to the estimates."""
+        request, outlook, part = self.request, self.outlook, self.outlook.order[depth]
+        self._steps += 1
+        draft = before.copy()
+        if shortage := draft.host(part, node, self.estimates.taste.slot_sign):
+            self._note_failure(DeadEnd(depth, part, node, shortage, before))
+            return None
+        host_id = self.estimates.topology.nodes[node].id
+        if request.old_hosts.get(request.parts[part].id, host_id) != host_id:
+            draft.cost += self.estimates.move_cost
+        floor = self.estimates.hosts[part].item(node)
+        for number in sorted(request.edges_at[part], key=lambda it: -request.edges[it].path.mbps):
+            other = request.edges[number].other(part)
+            if outlook.depth_of[other] < depth:
+                if not self.router.connect(draft, number, other):
+                    self._note_failure(DeadEnd(depth, part, node, number, draft))
+                    return None
+                floor += outlook.costs_from(number, draft.hosts[other]).item(node)
+                if draft.cost >= self._bar:
+                    return None
+        return (draft, floor) if draft.cost < self._bar else None
+
+    def _note_failure(self, failure: DeadEnd) -> None:
+        """A failure that another grant, slot or route of this slice might avoid proves nothing."""
+        if self.dead_end is None or failure.depth > self.dead_end.depth:
+            self.dead_end = failure
+        if isinstance(failure.cause, int):
+            self._blamed_itself |= bool(failure.draft.link_slots)
+        elif rooms := failure.draft.node_slots.get(failure.node):
+            rigid = all(tariff.least == tariff.demand for tariff in self.request.tariffs)
+            self._blamed_itself |= len(rooms) > 1 or not rigid
+
+    def _choices_are_independent(self) -> bool:
+        """Whether no grant, slot or route is chosen at another's expense."""
+        spec = self.request.spec
+        rigid_functions = len(spec.functions) <= 1 or spec.degradation.mips_penalty is None
+        frames = self.request.substrate.overheads.frame_prbs
+        return (
+            len(spec.paths) <= 1
+            and len(spec.radio_units) <= 1
+            and rigid_functions
+            and not frames % 1
+        )

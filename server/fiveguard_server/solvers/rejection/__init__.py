@@ -1,0 +1,1 @@
+"""Proves quickly that a request is hopeless, and says what is in its way."""
