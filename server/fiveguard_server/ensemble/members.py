@@ -1,0 +1,14 @@
+"""The ensemble's members, by name."""
+
+from importlib import import_module
+
+from fiveguard_server.model.outcome import ALGORITHMS
+from fiveguard_server.solvers.task import Member
+
+
+def member(name: str) -> Member:
+    """Imported on demand, so that the worker which only inserts never loads a MILP solver."""
+    if name not in ALGORITHMS:
+        raise KeyError(name)
+    solve: Member = import_module(f"fiveguard_server.solvers.{name}").solve
+    return solve

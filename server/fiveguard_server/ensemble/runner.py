@@ -1,0 +1,127 @@
+"""Runs one member on one problem, inside a worker or in-process."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from fiveguard_server.ensemble.members import member
+from fiveguard_server.ensemble.standing import Standing
+from fiveguard_server.model.network import Network
+from fiveguard_server.model.problem import Problem, Proposal
+from fiveguard_server.model.spec import Function
+from fiveguard_server.model.substrate import ResourceState
+from fiveguard_server.model.verifier import Verdict, judge
+from fiveguard_server.solvers.task import Ending, Finish, Task
+from fiveguard_server.solvers.tidy import tidy
+
+
+@dataclass(frozen=True)
+class Timer:
+    ends_at: float
+    interrupted: Callable[[], bool] = bool
+
+    def remaining(self) -> float:
+        return 0.0 if self.interrupted() else max(0.0, self.ends_at - time.monotonic())
+
+    def expired(self) -> bool:
+        return time.monotonic() >= self.ends_at or self.interrupted()
+
+
+class Referee:
+    """Judges a member's proposals and passes on each that is its best so far."""
+
+    def __init__(
+        self,
+        network: Network,
+        problem: Problem,
+        timer: Timer,
+        on_better: Callable[[Proposal, Standing], None],
+        on_refused: Callable[[Verdict], None],
+    ) -> None:
+        self.network, self.problem, self.timer = network, problem, timer
+        self.best: Standing | None = None
+        self.verdict: Verdict | None = None
+        self._on_better, self._on_refused = on_better, on_refused
+        self._offset = 0.0
+
+    @contextmanager
+    def task(self) -> Iterator[Task]:
+        """Lifts the target off the network, so that members only ever place a new slice."""
+        network, problem = self.network, self.problem
+        target = problem.target
+        lifted = [target.id] if target is not None and target.id in network.slices else []
+        self._offset = network.trial((), lifted).costs.profit
+        with network.supposing(released=lifted):
+            if problem.min_gain is not None:
+                self.problem = replace(problem, min_gain=problem.min_gain - self._offset)
+            yield Task(network, self.problem, self.timer, self._propose)
+
+    @property
+    def has_answer(self) -> bool:
+        return self.best is not None and self.best.admissible
+
+    def _propose(self, proposal: Proposal) -> Verdict:
+        proposal, verdict = tidy(self.network, self.problem, proposal, self.timer.expired)
+        if not verdict.valid:
+            self._on_refused(verdict)
+            return verdict
+        standing = Standing.of(self.problem, verdict)._replace(gain=verdict.gain + self._offset)
+        if standing.beats(self.best):
+            self.best, self.verdict = standing, verdict
+            self._on_better(proposal, standing)
+        return verdict
+
+
+def run_task(name: str, task: Task, referee: Referee) -> Finish:
+    """An updated or healed slice is first held to its old nodes, and set free only if it must."""
+    solve = member(name)
+    if name != "fit" and (pinned := _old_nodes(task)):
+        halfway = time.monotonic() + task.clock.remaining() / 2
+        clock = replace(referee.timer, ends_at=halfway)
+        solve(replace(task, pinned=pinned, clock=clock, incumbent=None))
+        if referee.has_answer:
+            return Finish(Ending.EXHAUSTED)
+    return solve(task)
+
+
+def _old_nodes(task: Task) -> dict[str, str]:
+    problem, substrate = task.problem, task.network.substrate
+    if problem.target is None or problem.previous is None or problem.previous.embedding is None:
+        return {}
+    spec, was = problem.target.spec, problem.previous.embedding.hosts()
+    closed = ResourceState.DRAINING if problem.vacate else ResourceState.DOWN
+    pinned = {}
+    for part in spec.parts.values():
+        nodes = substrate.servers if isinstance(part, Function) else substrate.base_stations
+        node = nodes.get(was.get(part.id, ""))
+        if node is not None and node.state < closed and part.selector.allows(node):
+            pinned[part.id] = node.id
+    return pinned
+
+
+class MemberResult(NamedTuple):
+    verdict: Verdict | None
+    """On its best valid answer."""
+    finish: Finish
+    refused: list[Verdict]
+
+
+def run_member(
+    name: str,
+    network: Network,
+    problem: Problem,
+    seconds: float,
+    solver: str = "highs",
+    seed: int = 0,
+) -> MemberResult:
+    """Runs one member in this process, with no race around it."""
+    proposals: list[Proposal] = []
+    refused: list[Verdict] = []
+    timer = Timer(time.monotonic() + seconds)
+    referee = Referee(network, problem, timer, lambda it, _: proposals.append(it), refused.append)
+    with referee.task() as task:
+        finish = run_task(name, replace(task, solver=solver, seed=seed), referee)
+    verdict = judge(network, problem, proposals[-1]) if proposals else None
+    return MemberResult(verdict, finish, refused)

@@ -1,0 +1,81 @@
+"""The quick worker's job: insert, bound and, if need be, explain."""
+
+import math
+from collections.abc import Callable
+
+from fiveguard_server.ensemble.messages import SCOUT, Advised, Assessed, Job, Obstructed, Report
+from fiveguard_server.ensemble.runner import Referee
+from fiveguard_server.model.costs import is_proved
+from fiveguard_server.model.slice import Slice
+from fiveguard_server.model.spec import Isolation
+from fiveguard_server.model.verifier import Verdict
+from fiveguard_server.solvers.bounds import Bounds, bounds_of
+from fiveguard_server.solvers.fit import Fit
+from fiveguard_server.solvers.rejection.explain import find_obstacles, lower_level
+from fiveguard_server.solvers.task import Ending, Finish, Task
+
+_HURRIED_SECONDS = 0.02
+"""With less time left than this, the answer does not wait for its bound."""
+
+
+def scout(
+    job: Job, task: Task, referee: Referee, say: Callable[[Report], None], flush: Callable[[], None]
+) -> Finish:
+    """What is said leaves at the next `flush`, so an answer and its proof arrive together."""
+    target, expired = task.problem.target, task.clock.expired
+    if target is None:
+        say(Assessed(job.id, bounds_of(task.network).ceiling(None)))
+        return Finish(Ending.EXHAUSTED)
+
+    fit = Fit(task)
+    stages = fit.stages()
+    next(stages)
+    if task.clock.remaining() < _HURRIED_SECONDS:
+        flush()
+    bounds = bounds_of(task.network)
+    say(_assess(job, task, fit, bounds, referee.verdict))
+
+    if not referee.has_answer:
+        flush()
+        infeasible = False
+        if referee.best is None:
+            blockers, infeasible = find_obstacles(fit.inserter, expired)
+            say(Obstructed(job.id, blockers))
+            flush()
+        fits_at = lower_level(task.network, task.problem, expired)
+        if fits_at is not None or not expired():
+            say(Advised(job.id, fits_at))
+        if infeasible:
+            return Finish(Ending.INFEASIBLE)
+
+    if job.algorithm != SCOUT and not fit.inserter.exhausted:
+        flush()
+        for _ in stages:
+            flush()
+    return fit.finish(bounds.has_movable)
+
+
+def _assess(job: Job, task: Task, fit: Fit, bounds: Bounds, verdict: Verdict | None) -> Assessed:
+    target = fit.target
+    if task.problem.previous is not None or (floor := bounds.floor(target.spec)) == math.inf:
+        return Assessed(job.id)
+    ceiling = bounds.ceiling(target)
+    if not bounds.has_movable:
+        ceiling = min(ceiling, target.revenue - fit.inserter.floor)
+    cheapest = verdict is not None and _is_cheapest(task, bounds, target, verdict)
+    return Assessed(job.id, ceiling, target.revenue - floor, cheapest)
+
+
+def _is_cheapest(task: Task, bounds: Bounds, target: Slice, verdict: Verdict) -> bool:
+    """Whether the slice's own costs are at their floor, and all it pays no more than alone."""
+    spec, substrate = target.spec, task.network.substrate
+    if is_proved(verdict.gain, target.revenue - bounds.floor(spec)):
+        return True
+    footprint = task.network.trial(verdict.slices).footprints[target.id]
+    own = footprint.deployment + footprint.guard_cost + footprint.violation
+    if spec.isolation is Isolation.L1:
+        vms = sum(len(function.vnfs) for function in spec.functions)
+        own += substrate.prices.mips * substrate.overheads.guest_os_mips * vms
+    return is_proved(-own, -bounds.floor(spec)) and is_proved(
+        verdict.gain, target.revenue - bounds.floor(spec, alone=True)
+    )

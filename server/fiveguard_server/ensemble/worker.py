@@ -1,0 +1,161 @@
+"""A worker process: keeps its own copy of the state and runs one job at a time."""
+
+import argparse
+import contextlib
+import ctypes
+import gc
+import os
+import pickle
+import resource
+import select
+import signal
+import socket
+import sys
+from dataclasses import replace
+
+import structlog
+
+from fiveguard_server.ensemble import messages
+from fiveguard_server.ensemble.members import member
+from fiveguard_server.ensemble.messages import Delta, Job, Rebase, Report
+from fiveguard_server.ensemble.runner import Referee, Timer, run_task
+from fiveguard_server.ensemble.scout import scout
+from fiveguard_server.ensemble.standing import Standing
+from fiveguard_server.model.network import Network
+from fiveguard_server.model.outcome import ALGORITHMS
+from fiveguard_server.model.problem import Proposal
+from fiveguard_server.model.substrate import Substrate
+from fiveguard_server.model.verifier import Verdict
+from fiveguard_server.solvers.bounds import bounds_of
+from fiveguard_server.solvers.insertion.residual import residual_of
+from fiveguard_server.solvers.task import Ending, Finish
+
+_PR_SET_PDEATHSIG = 1
+_SEARCHER_NICENESS = 5
+
+log = structlog.get_logger()
+
+
+class Worker:
+    def __init__(
+        self, channel: socket.socket, quick: bool, solver: str, memory: int | None
+    ) -> None:
+        self._channel, self._quick, self._solver, self._memory = channel, quick, solver, memory
+        self._poll = select.poll()
+        self._poll.register(channel, select.POLLIN)
+        self._inbox = bytearray()
+        self._outbox: list[bytes] = [messages.frame(messages.Ready())]
+        self._network = Network(Substrate({}, {}, {}, {}))
+
+    def serve(self) -> None:
+        """Returns when the server closes the channel."""
+        while True:
+            self._flush()
+            while (order := messages.unframe(self._inbox)) is None:
+                if not (data := self._channel.recv(1 << 16)):
+                    return
+                self._inbox += data
+            if isinstance(order, Job):
+                self._say(messages.Finished(order.id, self._run(order)))
+            elif isinstance(order, Rebase | Delta):
+                self._follow(order)
+
+    def _follow(self, order: Rebase | Delta) -> None:
+        if isinstance(order, Delta):
+            self._network.apply(order.slices, order.released)
+        else:
+            self._network.apply(released=order.dropped)
+            self._network = self._network.on_substrate(pickle.loads(order.substrate))
+        if not self._interrupted():
+            # Idle time is spent on the indexes, so that the next job does not wait for them.
+            residual_of(self._network)
+            if self._quick:
+                bounds_of(self._network)
+
+    def _run(self, job: Job) -> Finish | None:
+        def on_better(proposal: Proposal, standing: Standing) -> None:
+            self._say(messages.Proposed(job.id, messages.pack(proposal), standing))
+            if not self._quick:
+                self._flush()
+
+        def on_refused(verdict: Verdict) -> None:
+            self._say(messages.Refused(job.id, verdict.violations[0].message))
+
+        timer = Timer(job.ends_at, self._interrupted)
+        if timer.expired():
+            return Finish(Ending.OUT_OF_TIME)
+        referee = Referee(self._network, job.problem, timer, on_better, on_refused)
+        try:
+            with referee.task() as task:
+                if self._quick:
+                    return scout(job, task, referee, self._say, self._flush)
+                task = replace(
+                    task,
+                    solver=self._solver,
+                    seed=job.seed,
+                    incumbent=pickle.loads(job.incumbent) if job.incumbent else None,
+                    memory_bytes=self._memory,
+                )
+                return run_task(job.algorithm, task, referee)
+        except (BrokenPipeError, ConnectionResetError):
+            raise
+        except Exception:
+            log.exception("member failed", algorithm=job.algorithm)
+            return None
+
+    def _interrupted(self) -> bool:
+        """The server sends nothing during a job but to end it."""
+        return bool(self._inbox or self._poll.poll(0))
+
+    def _say(self, report: Report) -> None:
+        self._outbox.append(messages.frame(report))
+
+    def _flush(self) -> None:
+        if self._outbox:
+            self._channel.sendall(b"".join(self._outbox))
+            self._outbox.clear()
+
+
+def _prepare_process(quick: bool, memory: int | None) -> None:
+    # Signals to the process group are the server's to act on: it finishes what is in hand first.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    if sys.platform == "linux":
+        # A worker that is stuck or stopped would never notice the closed channel.
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+    if not quick:
+        os.nice(_SEARCHER_NICENESS)
+        for name in ALGORITHMS:
+            member(name)
+    if memory:
+        with contextlib.suppress(ValueError, OSError):
+            resource.setrlimit(resource.RLIMIT_DATA, (memory, memory))
+    sys.setrecursionlimit(20_000)
+    gc.freeze()
+    gc.set_threshold(20_000, 20, 100)
+    structlog.configure(
+        processors=[
+            structlog.processors.add_log_level,
+            structlog.processors.TimeStamper(fmt="iso"),
+            structlog.processors.format_exc_info,
+            structlog.processors.JSONRenderer(),
+        ],
+        logger_factory=structlog.PrintLoggerFactory(sys.stderr),
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser()
+    parser.add_argument("--channel", type=int, required=True)
+    parser.add_argument("--role", choices=("quick", "searcher"), required=True)
+    parser.add_argument("--solver", required=True)
+    parser.add_argument("--memory", type=int)
+    args = parser.parse_args()
+    quick = args.role == "quick"
+    _prepare_process(quick, args.memory)
+    with contextlib.suppress(BrokenPipeError, ConnectionResetError):
+        Worker(socket.socket(fileno=args.channel), quick, args.solver, args.memory).serve()
+
+
+if __name__ == "__main__":
+    main()
