@@ -1,0 +1,1 @@
+"""The one writer: the queue, admission, the life of a slice and healing."""

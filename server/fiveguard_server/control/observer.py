@@ -1,0 +1,52 @@
+"""What the control plane tells its metrics."""
+
+from typing import Literal, NamedTuple, Protocol
+
+from fiveguard_server.control.results import Decision, Snapshot
+from fiveguard_server.model.outcome import Outcome
+from fiveguard_server.model.spec import SliceSpec
+
+Operation = Literal["admit", "update", "reoptimize"]
+
+
+class Answered(NamedTuple):
+    operation: Operation
+    spec: SliceSpec | None
+    """None for `reoptimize`."""
+    decision: Decision
+    dry_run: bool
+    queue_seconds: float
+    seconds: float
+    """From arrival to the answer, the queue and the commit included."""
+    late: bool
+    """The answer came after the deadline."""
+
+
+class Observer(Protocol):
+    """Called on the event loop, so each method must be quick."""
+
+    def answered(self, answer: Answered) -> None:
+        """Every decision handed to a caller, dry runs and replays included."""
+
+    def raced(self, outcome: Outcome) -> None:
+        """Every race of the ensemble, those for dry runs and for healing included."""
+
+    def committed(self, seconds: float, changes: int, migrations: int) -> None:
+        """Every transaction of this replica, which may hold several changes."""
+
+
+class Observable(Protocol):
+    """What gauges read at a scrape. Nothing here waits or asks the store."""
+
+    @property
+    def snapshot(self) -> Snapshot:
+        """Before there is a substrate, an empty network."""
+
+    @property
+    def queue_depth(self) -> int: ...
+
+    @property
+    def worker_restarts(self) -> int: ...
+
+    @property
+    def ready(self) -> bool: ...
