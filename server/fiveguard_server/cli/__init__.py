@@ -1,0 +1,1 @@
+"""The `fiveguard` command line: one module for each command."""
