@@ -1,0 +1,43 @@
+"""What a back end does. Objectives and bounds are in the matrix's scale."""
+
+import math
+from collections.abc import Callable
+from enum import Enum, auto
+from typing import NamedTuple, Protocol
+
+from fiveguard_server.solvers.milp.program import Vector
+from fiveguard_server.solvers.task import Clock
+
+# A tenth of what `is_proved` allows. The objective is the gain, so the relative gap is on that.
+ABSOLUTE_GAP = 1e-4
+RELATIVE_GAP = 1e-7
+
+
+class Status(Enum):
+    OPTIMAL = auto()
+    INFEASIBLE = auto()
+    STOPPED = auto()
+
+
+class Result(NamedTuple):
+    status: Status
+    values: Vector | None = None
+    bound: float = -math.inf
+
+
+class Watch(NamedTuple):
+    improved: Callable[[Vector, float], None]
+    """Gets each incumbent and its objective."""
+    should_stop: Callable[[float], bool]
+    """Is asked often, with the bound so far."""
+
+
+class Backend(Protocol):
+    """Holds one matrix, for either kind of solve."""
+
+    def solve(
+        self, start: Vector | None, watch: Watch, seconds: float, max_nodes: int | None
+    ) -> Result: ...
+
+    def relax(self, lower: Vector, upper: Vector, clock: Clock) -> Result:
+        """The linear relaxation within these column bounds, from the last basis."""

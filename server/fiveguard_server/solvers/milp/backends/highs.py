@@ -1,0 +1,108 @@
+"""The HiGHS back end."""
+
+import math
+
+import highspy
+import numpy as np
+
+from fiveguard_server.solvers.milp.backends.base import (
+    ABSOLUTE_GAP,
+    RELATIVE_GAP,
+    Result,
+    Status,
+    Watch,
+)
+from fiveguard_server.solvers.milp.program import Matrix, Vector
+from fiveguard_server.solvers.task import Clock
+
+_STATUSES = {
+    highspy.HighsModelStatus.kOptimal: Status.OPTIMAL,
+    highspy.HighsModelStatus.kInfeasible: Status.INFEASIBLE,
+    # Every column is bounded.
+    highspy.HighsModelStatus.kUnboundedOrInfeasible: Status.INFEASIBLE,
+}
+_LIMITS = (
+    highspy.HighsModelStatus.kInterrupt,
+    highspy.HighsModelStatus.kTimeLimit,
+    highspy.HighsModelStatus.kSolutionLimit,
+)
+_MIP_OPTIONS: dict[str, bool | float | str] = {
+    "mip_rel_gap": RELATIVE_GAP,
+}
+
+
+class Highs:
+    def __init__(self, matrix: Matrix) -> None:
+        self._matrix = matrix
+        self._highs = highspy.Highs()  # type: ignore[no-untyped-call]
+        self._set(output_flag=False, threads=1)
+
+    def solve(
+        self, start: Vector | None, watch: Watch, seconds: float, max_nodes: int | None
+    ) -> Result:
+        highs = self._highs
+        self._load(self._matrix.integer.astype(np.int32))
+        self._set(time_limit=seconds, mip_abs_gap=ABSOLUTE_GAP * self._matrix.scale, **_MIP_OPTIONS)
+        if max_nodes is not None:
+            self._set(mip_max_nodes=max_nodes)
+        if start is not None:
+            highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
+        highs.cbMipImprovingSolution.subscribe(
+            lambda event: watch.improved(
+                np.array(event.data_out.mip_solution), event.data_out.objective_function_value
+            )
+        )
+        highs.cbMipInterrupt.subscribe(
+            lambda event: event.interrupt(watch.should_stop(event.data_out.mip_dual_bound))
+        )
+        highs.run()
+        ending, info = highs.getModelStatus(), highs.getInfo()
+        status = _STATUSES.get(ending, Status.STOPPED)
+        found = info.primal_solution_status == highspy.kSolutionStatusFeasible
+        bounded = status is Status.OPTIMAL or (ending in _LIMITS and info.mip_node_count > 0)
+        return Result(
+            status,
+            np.array(highs.getSolution().col_value) if found else None,
+            info.mip_dual_bound if bounded else -math.inf,
+        )
+
+    def relax(self, lower: Vector, upper: Vector, clock: Clock) -> Result:
+        highs = self._highs
+        if not highs.getNumCol():
+            self._load(np.zeros(len(lower), dtype=np.int32))
+            highs.cbSimplexInterrupt.subscribe(lambda event: event.interrupt(clock.expired()))
+        highs.changeColsBounds(len(lower), np.arange(len(lower), dtype=np.int32), lower, upper)
+        # The limit is on all runs together.
+        self._set(time_limit=highs.getRunTime() + clock.remaining())
+        highs.run()
+        status = _STATUSES.get(highs.getModelStatus(), Status.STOPPED)
+        if status is not Status.OPTIMAL:
+            return Result(status)
+        return Result(status, np.array(highs.getSolution().col_value), highs.getObjectiveValue())
+
+    def _load(self, integrality: "np.typing.NDArray[np.int32]") -> None:
+        matrix = self._matrix
+        status = self._highs.passModel(
+            len(matrix.costs),
+            len(matrix.limits),
+            len(matrix.columns),
+            int(highspy.MatrixFormat.kRowwise),
+            int(highspy.ObjSense.kMinimize),
+            matrix.offset,
+            matrix.costs,
+            np.zeros(len(matrix.costs)),
+            matrix.upper,
+            np.where(matrix.equal, matrix.limits, -np.inf),
+            matrix.limits,
+            matrix.starts,
+            matrix.columns,
+            matrix.coefficients,
+            integrality,
+        )
+        if status == highspy.HighsStatus.kError:
+            raise RuntimeError("HiGHS refused the model")
+
+    def _set(self, **options: bool | float | str) -> None:
+        for name, value in options.items():
+            if self._highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
+                raise RuntimeError(f"HiGHS refused the option {name}={value}")

@@ -1,0 +1,82 @@
+"""Rounds a linear relaxation in stages: hosts, then routes to match, then lanes and the rest."""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fiveguard_server.solvers.milp.backends.base import Backend, Status
+from fiveguard_server.solvers.milp.formulation import Formulation
+from fiveguard_server.solvers.milp.program import Vector
+from fiveguard_server.solvers.milp.scope import check_time
+
+Indices = NDArray[np.intp]
+Rule = Callable[[Vector, Indices], list[int]]
+"""From the fractional parts of some columns, and the choice that each belongs to, picks the
+positions to round up: at least one, the surest first."""
+
+_WHOLE = 1e-6
+
+
+class Bounds(NamedTuple):
+    lower: Vector
+    upper: Vector
+
+
+class Diver:
+    def __init__(self, model: Formulation, backend: Backend) -> None:
+        self._backend, self._clock = backend, model.task.clock
+        program = model.program
+        self._root = Bounds(np.zeros(len(program.costs)), np.array(program.upper, dtype=np.float64))
+        self._root.upper[model.tenancies.copy_columns] = 1
+
+        hosts: list[list[int]] = []
+        routes: list[list[int]] = []
+        lanes: list[list[int]] = []
+        for block in model.blocks:
+            for id, choice in block.choices.items():
+                stage = hosts if id in block.cohort.spec.parts else routes
+                stage.append([it.taken for it in choice.columns])
+                lanes += [[it.taken for it in leg.values()] for leg in choice.lanes.values()]
+        staged = {column for choice in hosts + routes + lanes for column in choice}
+        rest = [[at] for at, whole in enumerate(program.integer) if whole and at not in staged]
+        self._stages = [_flatten(stage) for stage in (hosts, routes, lanes, rest) if stage]
+
+    def dive(self, rule: Rule, max_dead_ends: int) -> Vector | None:
+        """Whole values, or None. A rounding that breaks the relaxation is taken back."""
+        trail: list[Iterator[Bounds]] = [iter([self._root])]
+        while trail and max_dead_ends >= 0:
+            check_time(self._clock)
+            if (bounds := next(trail[-1], None)) is None:
+                trail.pop()
+                continue
+            result = self._backend.relax(*bounds, self._clock)
+            if result.status is not Status.OPTIMAL or (values := result.values) is None:
+                max_dead_ends -= 1
+                continue
+            for columns, choices in self._stages:
+                split = np.abs(values[columns] - values[columns].round()) > _WHOLE
+                if split.any():
+                    picked = columns[split][rule(values[columns[split]] % 1, choices[split])]
+                    trail.append(_roundings(bounds, picked, np.ceil(values[picked])))
+                    break
+            else:
+                return values
+        return None
+
+
+def _flatten(choices: list[list[int]]) -> tuple[Indices, Indices]:
+    columns = np.array([column for choice in choices for column in choice], dtype=np.intp)
+    return columns, np.repeat(np.arange(len(choices)), [len(choice) for choice in choices])
+
+
+def _roundings(bounds: Bounds, columns: Indices, raised: Vector) -> Iterator[Bounds]:
+    """All of them up; failing that, only the surest; failing that, the surest down."""
+    for count in dict.fromkeys((len(columns), 1)):
+        lower = bounds.lower.copy()
+        lower[columns[:count]] = raised[:count]
+        yield Bounds(lower, bounds.upper)
+    upper = bounds.upper.copy()
+    upper[columns[0]] = raised[0] - 1
+    yield Bounds(bounds.lower, upper)

@@ -1,0 +1,90 @@
+"""From embeddings to column values."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from fiveguard_server.model.embedding import Embedding, Hop
+from fiveguard_server.model.problem import Proposal
+from fiveguard_server.solvers.milp.formulation import Block, Choice, Columns, Formulation
+from fiveguard_server.solvers.milp.options import Option
+
+
+class Pick(NamedTuple):
+    """The option that one slice takes for one part or path."""
+
+    choice: Choice
+    option_index: int
+    lanes: tuple[Hop, ...]
+    grant: float
+
+    @property
+    def option(self) -> Option:
+        return self.choice.options[self.option_index]
+
+    @property
+    def trim(self) -> float:
+        sizing = self.option.sizing
+        return min(sizing.span, max(0.0, sizing.trim_of(self.grant)))
+
+    def columns(self) -> Iterator[Columns]:
+        option = self.option
+        yield self.choice.columns[self.option_index]
+        for leg, lane in zip(option.legs, self.lanes, strict=True):
+            if len(leg) > 1:
+                yield self.choice.lanes[leg, option.sizing][lane]
+
+
+Picks = dict[str, Pick]
+"""One slice's, by the id of the part or path."""
+
+
+def picks_of(block: Block, embedding: Embedding | None) -> Picks | None:
+    """None if the block does not offer that embedding."""
+    if embedding is None:
+        return None
+    hosts = embedding.hosts()
+    seats = [(it.id, Hop(it.server, 0), it.mips) for it in embedding.functions]
+    seats += [(it.id, Hop(it.base_station, it.slot), it.prbs) for it in embedding.radio_units]
+    wanted: list[tuple[str, tuple[str, str], tuple[Hop, ...], float]] = [
+        (id, (seat.link, seat.link), (seat,), grant) for id, seat, grant in seats
+    ]
+    wanted += [
+        (path.id, (hosts[path.a], hosts[path.b]), routed.hops, routed.mbps)
+        for path, routed in zip(block.cohort.spec.paths, embedding.paths, strict=True)
+    ]
+    picks = {}
+    for id, ends, lanes, grant in wanted:
+        choice = block.choices[id]
+        for index in choice.by_ends.get(ends, ()):
+            legs = choice.options[index].legs
+            if len(legs) == len(lanes) and all(map(tuple.__contains__, legs, lanes)):
+                picks[id] = Pick(choice, index, lanes, grant)
+                break
+        else:
+            return None
+    return picks
+
+
+def values_of(model: Formulation, slices: list[Picks]) -> list[float]:
+    """With one copy of each pooled resource, so a row that this breaks is really broken."""
+    values = [0.0] * len(model.program.costs)
+    for picks in slices:
+        for pick in picks.values():
+            for count, trim in pick.columns():
+                values[count] += 1
+                if trim is not None and pick.grant < pick.option.sizing.most:
+                    values[trim] += pick.trim
+    model.program.complete(values, model.tenancies.copy_columns)
+    return values
+
+
+def encode(model: Formulation, proposal: Proposal) -> list[float] | None:
+    """None if the model does not offer that answer."""
+    slices = []
+    for block in model.blocks:
+        for member in block.cohort.members:
+            picks = picks_of(block, proposal.get(member.id, member.embedding))
+            if picks is None:
+                return None
+            slices.append(picks)
+    return values_of(model, slices)

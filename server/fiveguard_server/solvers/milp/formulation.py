@@ -1,0 +1,237 @@
+"""The program for one scope. Its objective is the gain, negated."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from fiveguard_server.model.embedding import Embedding, Hop
+from fiveguard_server.model.spec import Function, Isolation
+from fiveguard_server.solvers.milp.cohorts import Cohort, gather
+from fiveguard_server.solvers.milp.options import Leg, Menu, Menus, Option, countable_menu
+from fiveguard_server.solvers.milp.program import Program, Terms, ones
+from fiveguard_server.solvers.milp.room import Room
+from fiveguard_server.solvers.milp.scope import Scope, TooLargeError, check_time
+from fiveguard_server.solvers.milp.size import check_size
+from fiveguard_server.solvers.milp.sizing import Guests, Sizing, guests_of
+from fiveguard_server.solvers.milp.tenancy import Claim, Tenancies
+from fiveguard_server.solvers.milp.twins import pool_twins
+from fiveguard_server.solvers.task import Task
+
+_LEAST_TRIM_COST = 1e-6
+_RELEASED_AT_ONCE = 2000
+
+
+class Columns(NamedTuple):
+    taken: int
+    """How many of the cohort take the option or the lane."""
+    trim: int | None
+    """How much of their grants they give up between them."""
+
+
+@dataclass(eq=False)
+class Choice:
+    """The columns of one part or path of a cohort."""
+
+    options: list[Option]
+    columns: list[Columns] = field(default_factory=list)
+    by_ends: dict[tuple[str, str], list[int]] = field(default_factory=dict)
+    lanes: dict[tuple[Leg, Sizing], dict[Hop, Columns]] = field(default_factory=dict)
+    """For the legs that have more than one."""
+
+    def by_node(self, end: int, weight: float = 1.0) -> dict[str, Terms]:
+        terms: dict[str, Terms] = {}
+        for ends, indices in self.by_ends.items():
+            columns = (self.columns[index].taken for index in indices)
+            terms.setdefault(ends[end], []).extend(ones(columns, weight))
+        return terms
+
+
+class Block(NamedTuple):
+    cohort: Cohort
+    choices: dict[str, Choice]
+
+
+class Formulation:
+    """Raises TooLargeError or OutOfTimeError rather than overrun."""
+
+    def __init__(self, task: Task, scope: Scope) -> None:
+        self.task, self.scope = task, scope
+        self.program = Program()
+        self.blocks: list[Block] = []
+        self.surcharge = 0.0
+        """The most by which tie-breaking costs can understate a gain."""
+        self._moves: Terms = []
+        free = set(scope.free)
+        self.settled: dict[str, Embedding] = {
+            id: it for id, it in scope.start.items() if id in task.network.slices and id not in free
+        }
+
+        cohorts = gather(task, scope)
+        self.pools = pool_twins(task.network, cohorts, scope)
+        if len(free) > _RELEASED_AT_ONCE:
+            # Taking so many off the ledger is slow, so first see if what is left now is too much.
+            check_size(task, scope, cohorts, Menus(task, scope, Room(task.network), self.pools))
+        room, settled_moves = self._release()
+        menus = Menus(task, scope, room, self.pools)
+        check_size(task, scope, cohorts, menus)
+        self.tenancies = Tenancies(self.program, room, self.pools.copies)
+
+        self.is_hopeless = False
+        """Some part or path has no option at all."""
+        for cohort, menu in _with_menus(cohorts, menus):
+            if not all(menu.values()):
+                self.is_hopeless = True
+                break
+            self._add_block(cohort, menu)
+            if len(self.program.costs) > 2 * scope.max_columns:
+                raise TooLargeError
+        self.all_routes = menus.all_routes
+        self.tenancies.write(task.clock)
+        if task.problem.max_migrations is not None and self._moves:
+            self.program.at_most(self._moves, task.problem.max_migrations - settled_moves)
+
+    def _release(self) -> tuple[Room, int]:
+        """Takes the free slices off the ledger. What that saves is the objective's constant."""
+        network, target = self.task.network, self.task.problem.target
+        settled = [network.slices[id].placed(embedding) for id, embedding in self.settled.items()]
+        trial = network.trial(settled, self.scope.free)
+        costs, moves = trial.costs, 0
+        self.program.offset = costs.deployment + costs.overhead + costs.violation
+        self.program.offset -= target.revenue if target else 0.0
+        for id, embedding in self.settled.items():
+            before = network.slices[id]
+            assert before.embedding is not None
+            moved = len(embedding.hosts().items() - before.embedding.hosts().items())
+            self.program.offset += moved * before.spec.migration_cost
+            moves += moved
+        return Room(network, trial.loads), moves
+
+    def _add_block(self, cohort: Cohort, menu: Menu) -> None:
+        program, spec = self.program, cohort.spec
+        choices = {id: self._add_choice(cohort, id, options) for id, options in menu.items()}
+        self.blocks.append(Block(cohort, choices))
+        for id in spec.parts:
+            seats = choices[id]
+            program.exactly(ones(it.taken for it in seats.columns), len(cohort.members))
+            for node, terms in seats.by_node(0).items():
+                if cohort.homes.get(id, node) != node:
+                    self._moves += terms
+                    for column, _ in terms:
+                        program.costs[column] += spec.migration_cost
+        for path in spec.paths if self.scope.widening else ():
+            for side, end in enumerate((path.a, path.b)):
+                seated = choices[end].by_node(0, -1.0)
+                for node, terms in choices[path.id].by_node(side).items():
+                    program.exactly(terms + seated[node])
+        for group in spec.spread:
+            rivals: dict[str, list[int]] = {}
+            for id in dict.fromkeys(group):
+                for node, terms in choices[id].by_node(0).items():
+                    rivals.setdefault(node, []).extend(column for column, _ in terms)
+            for node, columns in rivals.items():
+                if len(columns) > 1:
+                    self.tenancies.of(node, _owner(cohort)).spread.append(columns)
+
+    def _add_choice(self, cohort: Cohort, id: str, options: list[Option]) -> Choice:
+        program, choice, size = self.program, Choice(options), len(cohort.members)
+        part = cohort.spec.parts.get(id)
+        guests = guests_of(cohort.spec, part) if isinstance(part, Function) else None
+        crossing: dict[tuple[Leg, Sizing], list[Columns]] = {}
+        for index, option in enumerate(options):
+            check_time(self.task.clock)
+            sizing, slots = option.sizing, len(option.legs)
+            count = program.column(sizing.cost(slots) + option.lateness_cost, size)
+            columns = Columns(count, self._add_trim(sizing, count, slots))
+            choice.columns.append(columns)
+            choice.by_ends.setdefault((option.a, option.b), []).append(index)
+            for leg in option.legs:
+                crossing.setdefault((leg, sizing), []).append(columns)
+        if any(columns.trim is not None for columns in choice.columns):
+            self.surcharge += 2 * _LEAST_TRIM_COST * size
+
+        for (leg, sizing), users in crossing.items():
+            check_time(self.task.clock)
+            if len(leg) > 1:
+                choice.lanes[leg, sizing] = self._add_lanes(leg, sizing, users, size)
+            for lane in leg:
+                in_lane = [choice.lanes[leg, sizing][lane]] if len(leg) > 1 else users
+                self._occupy(cohort, choice, guests, lane, sizing, in_lane)
+        return choice
+
+    def _add_trim(self, sizing: Sizing, count: int, slots: int) -> int | None:
+        program, span = self.program, sizing.span
+        if not span:
+            return None
+        size = program.upper[count]
+        first_loss = sizing.most - sizing.grant_of(1) if sizing.stepped else sizing.most
+        # The last frame may be part empty, so that it is cheaper to give up than the others.
+        is_even = not sizing.frame or span == 1
+        is_even = is_even or (
+            first_loss == sizing.frame and not (sizing.whole and sizing.frame % 1)
+        )
+        cost = (
+            sizing.penalty * first_loss if is_even else 0.0
+        ) - sizing.price * sizing.freed * slots
+        if abs(cost) * span < _LEAST_TRIM_COST:
+            # Nothing is degraded for nothing.
+            cost = _LEAST_TRIM_COST / span
+        trim = program.column(cost, span * size, integer=sizing.stepped)
+        program.at_most([(trim, 1.0), (count, -span)])
+        if not is_even:
+            unit = 1.0 if sizing.whole else sizing.frame
+            upper = sizing.most / unit * size
+            short = program.column(sizing.penalty * unit, upper, integer=sizing.whole)
+            empty = sizing.frames(sizing.most) * sizing.frame - sizing.most
+            lost = [(trim, sizing.frame / unit), (count, -empty / unit), (short, -1.0)]
+            program.at_most(lost, covered_by=short)
+            if size > 1:
+                program.at_most([(trim, first_loss / unit), (short, -1.0)], covered_by=short)
+        return trim
+
+    def _add_lanes(
+        self, leg: Leg, sizing: Sizing, users: list[Columns], size: int
+    ) -> dict[Hop, Columns]:
+        """Whichever route crosses a leg takes one of its lanes, and brings its trim along."""
+        program, span = self.program, sizing.span
+        lanes = {}
+        for lane in leg:
+            count = program.column(0.0, size)
+            trim = program.column(0.0, span * size, integer=False) if span else None
+            lanes[lane] = Columns(count, trim)
+            if trim is not None:
+                program.at_most([(trim, 1.0), (count, -span)])
+        signed = [(it, 1.0) for it in lanes.values()] + [(it, -1.0) for it in users]
+        program.exactly([(it.taken, sign) for it, sign in signed])
+        if span:
+            program.at_most([(it.trim, sign) for it, sign in signed if it.trim is not None])
+        return lanes
+
+    def _occupy(
+        self,
+        cohort: Cohort,
+        choice: Choice,
+        guests: Guests | None,
+        lane: Hop,
+        sizing: Sizing,
+        users: list[Columns],
+    ) -> None:
+        tenancy = self.tenancies.of(lane.link, _owner(cohort))
+        if choice not in tenancy.claims:
+            tenancy.claims[choice] = Claim(len(cohort.members), guests)
+        tenancy.claims[choice].columns += [it.taken for it in users]
+        held = tenancy.held.setdefault(lane.slot, [])
+        held += ones((it.taken for it in users), sizing.held(sizing.most))
+        held += ones((it.trim for it in users if it.trim is not None), -sizing.freed)
+
+
+def _owner(cohort: Cohort) -> str | None:
+    return cohort.members[0].id if cohort.spec.isolation is Isolation.L2 else None
+
+
+def _with_menus(cohorts: list[Cohort], menus: Menus) -> Iterator[tuple[Cohort, Menu]]:
+    for cohort in cohorts:
+        menu = menus.menu(cohort)
+        if len(cohort.members) > 1 and (countable := countable_menu(menu)):
+            yield cohort, countable
+        else:
+            yield from ((single, menu) for single in cohort.singly())

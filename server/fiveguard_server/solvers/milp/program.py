@@ -1,0 +1,104 @@
+"""A sparse minimisation problem over non-negative columns, in no solver's terms."""
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Vector = NDArray[np.float64]
+Terms = list[tuple[int, float]]
+
+_LARGEST_COST = 1e12
+_LARGEST_TYPICAL_COST = 1e5
+
+
+class Matrix(NamedTuple):
+    """By rows. Costs and the offset have been multiplied by `scale`."""
+
+    costs: Vector
+    offset: float
+    scale: float
+    upper: Vector
+    integer: NDArray[np.bool_]
+    limits: Vector
+    equal: NDArray[np.bool_]
+    starts: NDArray[np.int32]
+    columns: NDArray[np.int32]
+    coefficients: Vector
+
+
+class Program:
+    def __init__(self) -> None:
+        self.offset = 0.0
+        self.costs: list[float] = []
+        self.upper: list[float] = []
+        self.integer: list[bool] = []
+        self.rows: list[Terms] = []
+        self.limits: list[float] = []
+        self.equal: list[bool] = []
+        self._covers: dict[int, list[int]] = {}
+
+    def column(self, cost: float, upper: float, *, integer: bool = True) -> int:
+        self.costs.append(cost)
+        self.upper.append(upper)
+        self.integer.append(integer)
+        return len(self.costs) - 1
+
+    def at_most(self, terms: Terms, limit: float = 0.0, *, covered_by: int | None = None) -> int:
+        """`covered_by` names a column that exists to rise until this row holds."""
+        self.rows.append(terms)
+        self.limits.append(limit)
+        self.equal.append(False)
+        row = len(self.rows) - 1
+        if covered_by is not None:
+            self._covers.setdefault(covered_by, []).append(row)
+        return row
+
+    def exactly(self, terms: Terms, amount: float = 0.0) -> None:
+        self.equal[self.at_most(terms, amount)] = True
+
+    def complete(self, values: list[float], capped: Iterable[int] = ()) -> None:
+        """Gives each covering column its least value, and none of the `capped` more than one."""
+        capped = set(capped)
+        for column, rows in self._covers.items():
+            values[column] = least = 0.0
+            for row in rows:
+                relief = next(-weight for at, weight in reversed(self.rows[row]) if at == column)
+                least = max(least, self.excess(row, values) / relief)
+            if self.integer[column]:
+                least = math.ceil(least - 1e-11)
+            values[column] = min(least, 1 if column in capped else self.upper[column])
+
+    def rows_covered_by(self, columns: Iterable[int]) -> list[int]:
+        return [row for column in columns for row in self._covers.get(column, ())]
+
+    def excess(self, row: int, values: list[float]) -> float:
+        return sum([values[at] * weight for at, weight in self.rows[row]]) - self.limits[row]
+
+    def cost_of(self, values: Iterable[float]) -> float:
+        return math.fsum(cost * value for cost, value in zip(self.costs, values, strict=True))
+
+    def matrix(self) -> Matrix:
+        """Prohibitive costs are cut down to what solvers can take, which keeps bounds valid."""
+        costs = np.array(self.costs)
+        sizes = np.abs(costs[costs != 0])
+        typical = float(np.sort(sizes)[sizes.size // 4]) if sizes.size else 0.0
+        shrink = max(1.0, typical / _LARGEST_TYPICAL_COST, -costs.min() / _LARGEST_COST)
+        return Matrix(
+            np.minimum(costs / shrink, _LARGEST_COST),
+            self.offset / shrink,
+            1 / shrink,
+            np.array(self.upper, dtype=np.float64),
+            np.array(self.integer),
+            np.array(self.limits, dtype=np.float64),
+            np.array(self.equal),
+            np.cumsum([0, *map(len, self.rows)], dtype=np.int32),
+            np.array([at for row in self.rows for at, _ in row], dtype=np.int32),
+            np.array([weight for row in self.rows for _, weight in row], dtype=np.float64),
+        )
+
+
+def ones(columns: Iterable[int], weight: float = 1.0) -> Terms:
+    return [(column, weight) for column in columns]

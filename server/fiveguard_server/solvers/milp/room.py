@@ -1,0 +1,61 @@
+"""What the slices that stay put leave of each resource."""
+
+from collections.abc import Mapping
+
+from fiveguard_server.model.load import Load
+from fiveguard_server.model.network import Network
+from fiveguard_server.model.spec import Isolation
+from fiveguard_server.model.substrate import ResourceState, Server
+from fiveguard_server.solvers.milp.sizing import TOLERANCE, Guests
+
+
+class Room:
+    def __init__(self, network: Network, changed: Mapping[str, Load] | None = None) -> None:
+        """`changed` stands in for the ledger's entries of those resources."""
+        self.substrate = network.substrate
+        self._network = network
+        self._changed = changed or {}
+
+    def load(self, resource: str) -> Load:
+        return self._changed.get(resource) or self._network.load(resource)
+
+    def pool_vms(self, server: Server, more_containers: int = 0) -> int:
+        load = self.load(server.id)
+        containers = load.private_containers + len(load.shared_types) + more_containers
+        return -(-containers // server.containers_per_vm)
+
+    def spare_vms(self, server: Server) -> int:
+        return server.max_vms - self.load(server.id).l1_vms - self.pool_vms(server)
+
+    def free(self, resource: str, slot: int) -> float:
+        """On a server that is in use, after its overhead."""
+        carrier, load = self.substrate.carriers[resource], self.load(resource)
+        free = carrier.slots[slot] - load.held(slot)
+        if isinstance(carrier, Server) and load.users:
+            free -= self.substrate.overheads.host_mips
+            free -= self._vm_mips(load.l1_vms, self.pool_vms(carrier))
+        return free
+
+    def fits(
+        self, level: Isolation, resource: str, slot: int, held: float, guests: Guests | None = None
+    ) -> bool:
+        """Whether one allocation could sit there if it were the only newcomer."""
+        carrier, load = self.substrate.carriers[resource], self.load(resource)
+        if carrier.state is ResourceState.DOWN:
+            return False
+        if load.users and (level is Isolation.L2 or load.levels[Isolation.L2]):
+            return False
+        if guests is not None and isinstance(carrier, Server) and level is not Isolation.L2:
+            containers = guests.containers + len(guests.shared_types - load.shared_types.keys())
+            pool_vms = self.pool_vms(carrier, containers) - self.pool_vms(carrier)
+            if guests.vms + pool_vms > self.spare_vms(carrier):
+                return False
+            held += self._vm_mips(guests.vms, pool_vms)
+            held += 0 if load.users else self.substrate.overheads.host_mips
+        return held <= self.free(resource, slot) + TOLERANCE * carrier.slots[slot]
+
+    def _vm_mips(self, own_vms: int, pool_vms: int) -> float:
+        overheads = self.substrate.overheads
+        return (
+            overheads.guest_os_mips * (own_vms + pool_vms) + overheads.orchestrator_mips * pool_vms
+        )

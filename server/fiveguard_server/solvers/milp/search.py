@@ -1,0 +1,120 @@
+"""Runs a back end on a formulation, and proposes each improvement as it is found."""
+
+import math
+import time
+from typing import NamedTuple
+
+import numpy as np
+
+from fiveguard_server.model.costs import gain_noise
+from fiveguard_server.solvers.milp.backends import open_backend
+from fiveguard_server.solvers.milp.backends.base import Result, Status, Watch
+from fiveguard_server.solvers.milp.best import Best
+from fiveguard_server.solvers.milp.decoding import decode
+from fiveguard_server.solvers.milp.encoding import encode
+from fiveguard_server.solvers.milp.formulation import Formulation
+from fiveguard_server.solvers.milp.program import Matrix, Vector
+from fiveguard_server.solvers.milp.scope import check_time
+from fiveguard_server.solvers.milp.tenancy import FULL_SLOT
+
+_RETRIES = 3
+_MARGIN = 1e-5 * FULL_SLOT
+_GRACE_SECONDS = 0.25
+"""How long to look for any answer, which would explain a rejection, once none can pay enough."""
+
+
+class Searched(NamedTuple):
+    status: Status
+    bound: float = math.inf
+    """No answer within the scope gains more."""
+    is_real: bool = True
+    """False if the solver's last word was no valid answer, as when it leans on a pool."""
+
+
+def search(
+    model: Formulation, best: Best, *, seconds: float = math.inf, max_nodes: int | None = None
+) -> Searched:
+    """Starts from the best answer so far, and stops once `min_gain` is out of reach."""
+    if model.is_hopeless:
+        return Searched(Status.INFEASIBLE)
+    if not model.blocks:
+        return Searched(Status.OPTIMAL, -model.program.offset)
+    ends_at = time.monotonic() + seconds
+    first = attempt = _Attempt(model, best, ends_at)
+    result = first.run(max_nodes)
+    for _ in range(_RETRIES):
+        if not attempt.near_misses:
+            break
+        # The first bound stands: a margin shuts out answers that fit exactly.
+        for row in attempt.near_misses:
+            model.program.limits[row] -= _MARGIN
+        attempt = _Attempt(model, best, ends_at)
+        attempt.run(max_nodes)
+    return Searched(result.status, first.bound, attempt.is_real)
+
+
+def is_infeasible(model: Formulation) -> bool:
+    """True only with a proof. Stops at the first solution, which need not be an answer."""
+    if model.is_hopeless or not model.blocks:
+        return model.is_hopeless
+    found: list[float] = []
+    task = model.task
+    watch = Watch(lambda _, cost: found.append(cost), lambda _: bool(found) or task.clock.expired())
+    backend = open_backend(task.solver, model.program.matrix())
+    return backend.solve(None, watch, task.clock.remaining(), None).status is Status.INFEASIBLE
+
+
+def gain_bound(model: Formulation, matrix: Matrix, objective: float) -> float:
+    """From a solver's bound, allowing for tie-breaking costs and for rounding in large sums."""
+    return -objective / matrix.scale + model.surcharge + 1e-13 * abs(model.program.offset)
+
+
+class _Attempt:
+    def __init__(self, model: Formulation, best: Best, ends_at: float) -> None:
+        self._model, self._best, self._ends_at = model, best, ends_at
+        self._task = model.task
+        self._matrix = model.program.matrix()
+        self._offered = math.inf
+        self.bound = math.inf
+        self.is_real = True
+        self.near_misses: tuple[int, ...] = ()
+
+    def run(self, max_nodes: int | None) -> Result:
+        task, best = self._task, self._best
+        start = None if best.proposal is None else encode(self._model, best.proposal)
+        check_time(task.clock)
+        seconds = max(0.0, min(task.clock.remaining(), self._ends_at - time.monotonic()))
+        result = open_backend(task.solver, self._matrix).solve(
+            None if start is None else np.array(start),
+            Watch(self._improved, self._should_stop),
+            seconds,
+            max_nodes,
+        )
+        self._note_bound(result.bound)
+        if result.values is not None and not task.clock.expired():
+            matrix = self._matrix
+            self._improved(result.values, float(matrix.costs @ result.values) + matrix.offset)
+        return result
+
+    def _improved(self, values: Vector, objective: float) -> None:
+        gain = -objective / self._matrix.scale
+        noise = gain_noise(gain)
+        if (
+            gain > self._best.gain + noise
+            and objective < self._offered - noise * self._matrix.scale
+        ):
+            self._offered = objective
+            proposal, self.near_misses = decode(self._model, values)
+            self.is_real = proposal is not None and self._best.offer(proposal)
+
+    def _note_bound(self, objective: float) -> None:
+        if math.isfinite(objective):
+            self.bound = min(self.bound, gain_bound(self._model, self._matrix, objective))
+
+    def _should_stop(self, objective: float) -> bool:
+        self._note_bound(objective)
+        min_gain, now = self._task.problem.min_gain, time.monotonic()
+        if min_gain is not None and self.bound < min_gain - gain_noise(min_gain):
+            grace = _GRACE_SECONDS if self._best.proposal is None else 0.0
+            self._ends_at = min(self._ends_at, now + grace)
+        return now >= self._ends_at or self._task.clock.expired()

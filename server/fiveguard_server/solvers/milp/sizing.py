@@ -1,0 +1,145 @@
+"""What a part or path may be granted, what that holds in a slot, and what it costs."""
+
+import math
+from typing import NamedTuple
+
+from fiveguard_server.model.spec import Function, Isolation, RadioUnit, SliceSpec, VirtualPath
+from fiveguard_server.model.substrate import Substrate
+
+TOLERANCE = 1e-9
+_SMALLEST_GRANT = 1e-6
+_FLOAT_NOISE = 1e-12
+
+
+class Sizing(NamedTuple):
+    """A grant is `most` less a trim: in frames if it is rounded, else in PRBs or as a share."""
+
+    demand: float
+    most: float
+    least: float
+    penalty: float
+    price: float
+    """For each unit held in each slot. Zero at L2, which pays for whole resources."""
+    whole: bool = False
+    frame: float = 0.0
+    """A radio frame or an optical subcarrier. Zero is no rounding."""
+    stretch: float = 1.0
+    guard: float = 0.0
+    guard_price: float = 0.0
+
+    def frames(self, grant: float) -> int:
+        return math.ceil(grant / self.frame * (1 - _FLOAT_NOISE))
+
+    def held(self, grant: float) -> float:
+        return (
+            self.frames(grant) * self.frame if self.frame else grant * self.stretch
+        ) + self.guard
+
+    def cost(self, slots: int) -> float:
+        """Of the largest grant, held in that many slots."""
+        paid = self.price * (self.held(self.most) - self.guard) + self.guard_price * self.guard
+        return paid * slots + self.penalty * (self.demand - self.most)
+
+    @property
+    def stepped(self) -> bool:
+        return self.whole or bool(self.frame)
+
+    @property
+    def span(self) -> float:
+        """The largest trim."""
+        return self.trim_of(self.least)
+
+    @property
+    def freed(self) -> float:
+        """What a unit of trim gives back in each slot."""
+        return self.frame or (1.0 if self.whole else self.most * self.stretch)
+
+    def trim_of(self, grant: float) -> float:
+        if self.frame:
+            return self.frames(self.most) - self.frames(grant)
+        return self.most - grant if self.whole else 1 - grant / self.most
+
+    def grant_of(self, trim: float) -> float:
+        if trim <= 0:
+            return self.most
+        if self.frame:
+            grant = (self.frames(self.most) - trim) * self.frame
+        elif trim >= self.span:
+            return self.least
+        else:
+            grant = self.most - trim * (1 if self.whole else self.most)
+        if self.whole:
+            grant = math.floor(grant * (1 + _FLOAT_NOISE / 2))
+        return min(self.most, max(self.least, grant))
+
+    def capped(self, cap: float) -> "Sizing | None":
+        """For a seat on a draining resource. None if that seat is too small."""
+        if cap >= self.most:
+            return self
+        if self.least == self.demand or cap * (1 + TOLERANCE) < self.least:
+            return None
+        return self._replace(most=cap, least=min(self.least, cap))
+
+
+def sizing_of(
+    spec: SliceSpec, item: Function | RadioUnit | VirtualPath, substrate: Substrate
+) -> Sizing:
+    overheads, prices, allowed = substrate.overheads, substrate.prices, spec.degradation
+    if isinstance(item, Function):
+        return _plain(spec, item.mips, allowed.mips_penalty, prices.mips)
+    if isinstance(item, RadioUnit):
+        sizing = _plain(spec, item.prbs, allowed.prb_penalty, prices.prb)
+        least = max(1, math.ceil(sizing.least * (1 - _FLOAT_NOISE)))
+        sizing = sizing._replace(least=least, whole=True)
+        if spec.isolation is not Isolation.L1:
+            return sizing
+        return sizing._replace(
+            frame=overheads.frame_prbs,
+            guard=overheads.radio_guard_prbs,
+            guard_price=prices.radio_guard_prb,
+        )
+    sizing = _plain(spec, item.mbps, allowed.mbps_penalty, prices.mbps)
+    if spec.isolation is Isolation.L0:
+        return sizing._replace(stretch=1 / (1 - overheads.header_fraction))
+    if spec.isolation is Isolation.L2:
+        return sizing
+    return sizing._replace(
+        frame=overheads.subcarrier_mbps, guard=overheads.optical_guard_mbps, guard_price=prices.mbps
+    )
+
+
+def _plain(spec: SliceSpec, demand: float, penalty: float | None, price: float) -> Sizing:
+    price = 0.0 if spec.isolation is Isolation.L2 else price
+    if penalty is None or spec.high_priority:
+        return Sizing(demand, demand, demand, 0.0, price)
+    least = min(demand, max(spec.degradation.floor * demand, _SMALLEST_GRANT))
+    return Sizing(demand, demand, least, penalty, price)
+
+
+def longest_rtt(spec: SliceSpec, path: VirtualPath) -> float:
+    allowed = spec.degradation
+    if path.max_rtt_ms is None:
+        return math.inf
+    share = 1.0 if allowed.rtt_penalty is None or spec.high_priority else allowed.floor
+    return path.max_rtt_ms / share * (1 + TOLERANCE) if share else math.inf
+
+
+def lateness_cost(spec: SliceSpec, path: VirtualPath, rtt_ms: float) -> float:
+    if path.max_rtt_ms is None or rtt_ms <= path.max_rtt_ms:
+        return 0.0
+    return (spec.degradation.rtt_penalty or 0.0) * (rtt_ms - path.max_rtt_ms)
+
+
+class Guests(NamedTuple):
+    """What a function needs of a server beside MIPS."""
+
+    vms: int = 0
+    containers: int = 0
+    shared_types: frozenset[str] = frozenset()
+
+
+def guests_of(spec: SliceSpec, function: Function) -> Guests:
+    if spec.isolation is not Isolation.L0:
+        return Guests(vms=len(function.vnfs) if spec.isolation is Isolation.L1 else 0)
+    shared = [vnf.type for vnf in function.vnfs if spec.shares_vnfs and vnf.shareable]
+    return Guests(0, len(function.vnfs) - len(shared), frozenset(shared))

@@ -1,0 +1,31 @@
+"""The answer that the improving members start from."""
+
+from fiveguard_server.model.embedding import Embedding
+from fiveguard_server.solvers.insertion import cheapest_insertion
+from fiveguard_server.solvers.milp.best import Best
+from fiveguard_server.solvers.task import Task
+
+
+def opening_answer(task: Task) -> Best:
+    """The incumbent; else the cheapest insertion, or no change where there is no target."""
+    best = Best(task)
+    if task.incumbent is not None and best.offer(task.incumbent):
+        return best
+    if (target := task.problem.target) is None:
+        best.offer({})
+    elif (embedding := insert_target(task)) is not None:
+        best.offer({target.id: embedding})
+    return best
+
+
+def insert_target(task: Task) -> Embedding | None:
+    problem = task.problem
+    assert problem.target is not None
+    return cheapest_insertion(
+        task.network,
+        problem.target.spec,
+        task.clock.expired,
+        previous=problem.previous,
+        pinned=task.pinned,
+        vacate=problem.vacate,
+    )

@@ -1,0 +1,77 @@
+"""The exact member: the whole mixed-integer program, from a warm start (the paper's OPT)."""
+
+import math
+from dataclasses import replace
+
+from fiveguard_server.model.costs import is_proved
+from fiveguard_server.solvers.milp.backends.base import Status
+from fiveguard_server.solvers.milp.best import Best
+from fiveguard_server.solvers.milp.calming import calm
+from fiveguard_server.solvers.milp.formulation import Formulation
+from fiveguard_server.solvers.milp.scope import (
+    SEPARATE_TWINS,
+    WIDENINGS,
+    OutOfTimeError,
+    Scope,
+    TooLargeError,
+    movable_slices,
+)
+from fiveguard_server.solvers.milp.search import is_infeasible, search
+from fiveguard_server.solvers.opening import opening_answer
+from fiveguard_server.solvers.task import Ending, Finish, Task
+
+_MAX_COLUMNS = 150_000
+
+
+def solve(task: Task) -> Finish:
+    best = opening_answer(task)
+    # A frugal answer leaves other slices alone if it can.
+    alone = task.problem.frugal and best.proposal is not None and not best.changed
+    free = [] if alone else movable_slices(task.network)
+    scope = Scope(free, separate_twins=SEPARATE_TWINS[0], max_columns=_MAX_COLUMNS)
+    try:
+        finish = _widen_until_feasible(task, scope, best)
+    except TooLargeError:
+        return Finish(Ending.TOO_LARGE)
+    except OutOfTimeError:
+        return Finish(Ending.OUT_OF_TIME)
+    return Finish(finish.ending) if alone else finish
+
+
+def _widen_until_feasible(task: Task, scope: Scope, best: Best) -> Finish:
+    for widening in WIDENINGS:
+        finish = _optimise(task, replace(scope, widening=widening), best)
+        if finish.ending is not Ending.INFEASIBLE:
+            return finish
+        if best.proposal is not None:
+            # The verifier accepts what the solver, at the edge of its tolerance, does not.
+            break
+        if finish.all_routes or (
+            widening == 1 and is_infeasible(Formulation(task, replace(scope, widening=0)))
+        ):
+            return Finish(Ending.INFEASIBLE, all_routes=True)
+    return Finish(Ending.EXHAUSTED)
+
+
+def _optimise(task: Task, scope: Scope, best: Best) -> Finish:
+    """INFEASIBLE here is over the scope's routes. Pools are split until the optimum is real."""
+    finish = Finish(Ending.OUT_OF_TIME)
+    try:
+        for separate_twins in SEPARATE_TWINS:
+            scope = replace(scope, start=best.proposal or {}, separate_twins=separate_twins)
+            model = Formulation(task, scope)
+            status, bound, is_real = search(model, best)
+            if status is Status.INFEASIBLE:
+                return Finish(Ending.INFEASIBLE, all_routes=model.all_routes)
+            # A bound that a verified answer clearly beats is the solver's mistake.
+            if math.isfinite(bound) and is_proved(bound, best.gain):
+                finish = Finish(Ending.OUT_OF_TIME, max(bound, best.gain), model.all_routes)
+            if status is Status.STOPPED:
+                break
+            if is_real or not model.pools.copies or is_proved(best.gain, bound):
+                calm(task, best)
+                return finish._replace(ending=Ending.EXHAUSTED)
+    except (OutOfTimeError, TooLargeError):
+        if finish.bound is None:
+            raise
+    return finish._replace(ending=Ending.OUT_OF_TIME if task.clock.expired() else Ending.EXHAUSTED)

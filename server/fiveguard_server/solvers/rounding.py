@@ -1,0 +1,91 @@
+"""What `dtr` and `rnr` share: the linear relaxation, its bound, and rounding it to an answer."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from fiveguard_server.model.costs import is_proved
+from fiveguard_server.solvers.milp.backends import open_backend
+from fiveguard_server.solvers.milp.backends.base import Status
+from fiveguard_server.solvers.milp.best import Best
+from fiveguard_server.solvers.milp.decoding import decode
+from fiveguard_server.solvers.milp.diving import Diver, Rule
+from fiveguard_server.solvers.milp.formulation import Formulation
+from fiveguard_server.solvers.milp.scope import (
+    WIDENINGS,
+    OutOfTimeError,
+    Scope,
+    TooLargeError,
+    movable_slices,
+)
+from fiveguard_server.solvers.milp.search import gain_bound
+from fiveguard_server.solvers.task import Ending, Finish, Task
+
+_MAX_COLUMNS = 20_000
+_SEPARATE_TWINS = 2
+
+
+def round_relaxation(task: Task, rule: Rule, dives: Sequence[int]) -> Finish:
+    """One dive for each entry of `dives`, which says how many dead ends it may back out of.
+
+    Where the whole relaxation is too large, it rounds that of the target alone.
+    """
+    target, best = task.problem.target, Best(task)
+    twins = _SEPARATE_TWINS + (len(target.spec.parts) if target else 0)
+    scope = Scope(movable_slices(task.network), separate_twins=twins, max_columns=_MAX_COLUMNS)
+    if target is None:
+        best.offer({})
+    try:
+        try:
+            return _widen_until_feasible(task, scope, best, rule, dives)
+        except TooLargeError:
+            if target is None or not scope.free:
+                raise
+        _widen_until_feasible(task, replace(scope, free=()), best, rule, dives)
+        return Finish(Ending.TOO_LARGE if best.proposal is None else Ending.EXHAUSTED)
+    except TooLargeError:
+        return Finish(Ending.TOO_LARGE)
+    except OutOfTimeError:
+        return Finish(Ending.OUT_OF_TIME)
+
+
+def _widen_until_feasible(
+    task: Task, scope: Scope, best: Best, rule: Rule, dives: Sequence[int]
+) -> Finish:
+    for widening in WIDENINGS[:3]:
+        finish = _round(Formulation(task, replace(scope, widening=widening)), best, rule, dives)
+        if finish.ending is not Ending.INFEASIBLE or (finish.all_routes and best.proposal is None):
+            return finish
+    return Finish(Ending.EXHAUSTED)
+
+
+def _round(model: Formulation, best: Best, rule: Rule, dives: Sequence[int]) -> Finish:
+    """INFEASIBLE here is over the model's routes."""
+    task = model.task
+    if model.is_hopeless:
+        return Finish(Ending.INFEASIBLE, all_routes=model.all_routes)
+    if not model.blocks:
+        return Finish(Ending.EXHAUSTED, 0.0, all_routes=True)
+    matrix = model.program.matrix()
+    backend = open_backend(task.solver, matrix)
+    root = backend.relax(np.zeros(len(matrix.upper)), matrix.upper, task.clock)
+    if root.status is Status.INFEASIBLE:
+        return Finish(Ending.INFEASIBLE, all_routes=model.all_routes)
+    if root.status is Status.STOPPED:
+        return Finish(Ending.OUT_OF_TIME)
+
+    bound, diver = gain_bound(model, matrix, root.bound), Diver(model, backend)
+    ending, min_gain = Ending.EXHAUSTED, task.problem.min_gain
+    try:
+        for max_dead_ends in dives:
+            values = diver.dive(rule, max_dead_ends)
+            if values is not None and (proposal := decode(model, values).proposal) is not None:
+                best.offer(proposal)
+            if is_proved(best.gain, bound) and best.proposal is not None:
+                break
+            if min_gain is not None and bound < min_gain:
+                break
+    except OutOfTimeError:
+        ending = Ending.OUT_OF_TIME
+    return Finish(ending, max(bound, best.gain), model.all_routes)

@@ -1,0 +1,65 @@
+"""Seeded histories of admissions, releases, updates, drains and failures, for solver tests."""
+
+import random
+from dataclasses import replace
+
+from fiveguard_server.model.network import Network
+from fiveguard_server.model.problem import Problem
+from fiveguard_server.model.substrate import ResourceState
+from fiveguard_server.wire.substrates import substrate_from_proto, with_resource_state
+from tests.support.cases import new_slice, random_spec, random_substrate
+
+
+class History:
+    """Ask for the `next_problem`, solve it on `network`, and `settle` it with the verdict."""
+
+    def __init__(self, seed, make_substrate=random_substrate, make_spec=random_spec, most_slices=6):
+        self._rng = random.Random(seed)
+        self._message = make_substrate(self._rng)
+        self._make_spec, self._most_slices = make_spec, most_slices
+        self._specs = []
+        self.network = Network(substrate_from_proto(self._message))
+
+    def next_problem(self):
+        rng = self._rng
+        if len(self.network.slices) >= self._most_slices or rng.random() < 0.1:
+            self.network.apply(released=self._some_slice())
+        draw = rng.random()
+        limit = self.network.substrate.policy.max_migrations
+        if not self.network.slices or draw < 0.7:
+            return Problem(self._new_slice(f"slice-{len(self._specs)}"), max_migrations=limit)
+        if draw < 0.78:
+            return Problem(None, max_migrations=limit)
+        previous = self.network.slices[self._some_slice()[0]]
+        used = rng.choice(sorted(self.network.footprints[previous.id].resources()))
+        if draw < 0.85:
+            target = self._new_slice(previous.id)
+        elif draw < 0.95:
+            self._set_state(used, ResourceState.DRAINING)
+            target = previous.placed(None)
+        else:
+            self.network.apply(released=self.network.slices_on(used))
+            self._set_state(used, ResourceState.DOWN)
+            target = previous.placed(None)
+        problem = Problem(target, previous, max_migrations=limit)
+        return replace(problem, vacate=rng.random() < 0.3)
+
+    def settle(self, verdict):
+        if verdict is not None:
+            self.network.apply(verdict.slices)
+
+    def _new_slice(self, slice_id):
+        """Some requests repeat an earlier one, so that there are slices to count."""
+        repeats = self._specs and self._rng.random() < 0.35
+        spec = (
+            self._rng.choice(self._specs) if repeats else self._make_spec(self._rng, self._message)
+        )
+        self._specs.append(spec)
+        return new_slice(slice_id, spec, self.network.substrate)
+
+    def _some_slice(self):
+        return self._rng.sample(sorted(self.network.slices), min(1, len(self.network.slices)))
+
+    def _set_state(self, resource, state):
+        substrate = with_resource_state(self.network.substrate, resource, state)
+        self.network = self.network.on_substrate(substrate)
