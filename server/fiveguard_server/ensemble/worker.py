@@ -124,9 +124,10 @@ def _prepare_process(quick: bool, memory: int | None) -> None:
         # A worker that is stuck or stopped would never notice the closed channel.
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
     if not quick:
-        os.nice(_SEARCHER_NICENESS)
         for name in ALGORITHMS:
             member(name)
+        # Reads and insertions come first when cores are few.
+        os.nice(_SEARCHER_NICENESS)
     if memory:
         with contextlib.suppress(ValueError, OSError):
             resource.setrlimit(resource.RLIMIT_DATA, (memory, memory))

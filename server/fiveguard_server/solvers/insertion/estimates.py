@@ -104,7 +104,7 @@ class Estimates:
             if running := residual.type_hosts.get(vnf_type):
                 lacking[list(running)] -= 1
         pool_vms = np.ceil(np.maximum(lacking, 0) / self.topology.containers_per_vm)
-        shared += (overheads.guest_os_mips + overheads.orchestrator_mips) * pool_vms
+        shared = shared + (overheads.guest_os_mips + overheads.orchestrator_mips) * pool_vms
         return 0.0, shared, residual.free_vms >= pool_vms
 
     @cached_property

@@ -17,7 +17,7 @@ from fiveguard_server.solvers.insertion.router import Router
 from fiveguard_server.solvers.insertion.taste import PACKING, TIE, Taste
 
 _FREE_FAILURES = 3
-"""How many hosts that turn out not to fit may be tried at one step before it counts as a detour."""
+"""How many hosts may turn out unroutable or too dear at one step before that is a detour."""
 
 
 class DeadEnd(NamedTuple):
@@ -113,22 +113,22 @@ class Insertion:
                 return
             if self._should_stop():
                 raise _Stop
-            placed = self._place(draft, depth, node)
+            hosted = draft.copy()
+            self._steps += 1
+            if shortage := hosted.host(part, node, self.estimates.taste.slot_sign):
+                self._note_failure(DeadEnd(depth, part, node, shortage, draft))
+                continue
+            placed = self._connect(hosted, depth, node)
             if placed is None:
                 failures += 1
                 detours -= failures > _FREE_FAILURES
                 continue
-            self._descend(placed[0], depth + 1, floor + placed[1], detours)
+            self._descend(hosted, depth + 1, floor + placed, detours)
             detours -= 1
 
-    def _place(self, before: Draft, depth: int, node: int) -> tuple[Draft, float] | None:
-        """The draft with the next part on `node`, and what that adds to the estimates."""
+    def _connect(self, draft: Draft, depth: int, node: int) -> float | None:
+        """Routes the paths of the part just hosted, and returns what it adds to the estimates."""
         request, outlook, part = self.request, self.outlook, self.outlook.order[depth]
-        self._steps += 1
-        draft = before.copy()
-        if shortage := draft.host(part, node, self.estimates.taste.slot_sign):
-            self._note_failure(DeadEnd(depth, part, node, shortage, before))
-            return None
         host_id = self.estimates.topology.nodes[node].id
         if request.old_hosts.get(request.parts[part].id, host_id) != host_id:
             draft.cost += self.estimates.move_cost
@@ -142,7 +142,7 @@ class Insertion:
                 floor += outlook.costs_from(number, draft.hosts[other]).item(node)
                 if draft.cost >= self._bar:
                     return None
-        return (draft, floor) if draft.cost < self._bar else None
+        return floor if draft.cost < self._bar else None
 
     def _note_failure(self, failure: DeadEnd) -> None:
         """A failure that another grant, slot or route of this slice might avoid proves nothing."""

@@ -1,0 +1,121 @@
+"""A rejection names the part, the rule, the nearest resource and the shortfall."""
+
+from dataclasses import replace
+
+import pytest
+
+from fiveguard_server.ensemble.runner import run_member
+from fiveguard_server.model.network import Network
+from fiveguard_server.model.spec import Function, Isolation, Selector, SliceSpec
+from fiveguard_server.model.substrate import ResourceState
+from fiveguard_server.model.violation import Rule
+from fiveguard_server.solvers.insertion.inserter import Inserter
+from fiveguard_server.solvers.insertion.request import Terms
+from fiveguard_server.solvers.rejection.explain import find_obstacles, lower_level
+from tests.support.networks import asking, cell, random_history, seated, town
+
+LOW = {"high_priority": False}
+ON_B1 = {"server": "s1", "station": "b1", "links": ("s1-b1",)}
+
+
+def obstacles(network, spec):
+    inserter = Inserter(network, spec, Terms())
+    inserter.run(10_000, lambda: False)
+    assert inserter.embedding() is None
+    return find_obstacles(inserter, lambda: False)
+
+
+def functions(*selectors, mips=1, **fields):
+    parts = tuple(Function(f"f{n}", mips, selector=it) for n, it in enumerate(selectors))
+    return SliceSpec(Isolation.L0, parts, **fields)
+
+
+ANYWHERE = Selector()
+CASES = {
+    "mips": ([], cell(mips=90), ("f", Rule.MIPS, "s0", 108, 100)),
+    "prbs": (
+        [seated("x", cell(), **ON_B1)],
+        cell(prbs=8, station=["b1"]),
+        ("r", Rule.PRBS, "b1", 8, 7),
+    ),
+    "mbps": ([], cell(mbps=48, station=["b1"]), ("p", Rule.MBPS, "s1-b1", 60, 50)),
+    "rtt": ([], cell(max_rtt_ms=2, station=["b1"], server=["s0"]), ("p", Rule.RTT, "s0", 3, 2)),
+    "selector": (
+        [],
+        functions(Selector(labels=frozenset({("a", "b")}))),
+        ("f0", Rule.SELECTOR, "", 1, 0),
+    ),
+    "spread": (
+        [],
+        functions(ANYWHERE, ANYWHERE, ANYWHERE, spread=(("f0", "f1", "f2"),)),
+        ("f0", Rule.SPREAD, "", 3, 2),
+    ),
+    "own parts": (
+        [],
+        functions(ANYWHERE, ANYWHERE, ANYWHERE, mips=50),
+        ("f2", Rule.MIPS, "s0", 50, 32),
+    ),
+    "high-priority holder": (
+        [seated("x", cell(), **ON_B1)],
+        cell(2, station=["b1"]),
+        ("r", Rule.EXCLUSIVITY, "b1", 1, 0),
+    ),
+    "low-priority holder with nowhere to go": (
+        [seated("x", cell(station=["b1"], **LOW), **ON_B1)],
+        cell(2, station=["b1"]),
+        ("r", Rule.EXCLUSIVITY, "b1", 1, 0),
+    ),
+}
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_a_hopeless_request_is_proved_so_and_explained(case):
+    slices, spec, expected = CASES[case]
+    blockers, infeasible = obstacles(Network(town(), slices), spec)
+    assert infeasible
+    assert blockers[0][:3] == expected[:3]
+    assert blockers[0][3:5] == pytest.approx(expected[3:])
+    assert blockers[0].holder == ("x" if "holder" in case else None)
+
+
+def test_a_resource_that_is_down_is_named():
+    network = Network(town(replace(town().links["s1-b1"], state=ResourceState.DOWN)))
+    blockers, _ = obstacles(network, cell(station=["b1"]))
+    assert blockers[0][:3] == ("p", Rule.RESOURCE_STATE, "s1-b1")
+
+
+def test_a_holder_that_could_move_is_named_but_proves_nothing():
+    network = Network(town(), [seated("x", cell(**LOW), **ON_B1)])
+    blockers, infeasible = obstacles(network, cell(2, station=["b1"]))
+    assert (blockers[0].holder, infeasible) == ("x", False)
+
+
+def test_more_l2_slices_than_servers_is_proved_by_counting():
+    slices = [seated("x", cell(2, **LOW)), seated("y", cell(2, **LOW), **ON_B1)]
+    blockers, infeasible = obstacles(Network(town(), slices), cell(2))
+    assert infeasible
+    assert blockers[-1][1:5] == (Rule.EXCLUSIVITY, "", 3, 2)
+
+
+def test_the_highest_lower_level_that_fits_is_offered():
+    network = Network(town(), [seated("x", cell(), **ON_B1)])
+
+    def offered(prbs):
+        return lower_level(network, asking(cell(2, prbs=prbs, station=["b1"])), lambda: False)
+
+    assert [offered(prbs) for prbs in (4, 7, 8)] == [Isolation.L1, Isolation.L0, None]
+
+
+def test_what_is_proved_infeasible_the_exact_solver_cannot_place():
+    proofs = 0
+    for seed in range(20):
+        for network, problem in random_history(seed, 12):
+            if verdict := run_member("fit", network, problem, 60).verdict:
+                network.apply(verdict.slices)
+                continue
+            blockers, infeasible = obstacles(network, problem.target.spec)
+            assert blockers
+            if infeasible:
+                assert run_member("opt", network, problem, 60).verdict is None
+                proofs += 1
+    assert proofs > 15
