@@ -1,0 +1,1 @@
+"""Keeps the state and its recent history, in SQLite or PostgreSQL."""
