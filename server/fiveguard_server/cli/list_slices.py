@@ -1,0 +1,67 @@
+"""`fiveguard list`."""
+
+import argparse
+import functools
+
+from fiveguard import v1
+from fiveguard_server.cli.connection import add_connection_options, connect
+from fiveguard_server.cli.errors import UsageError
+from fiveguard_server.cli.output import show
+from fiveguard_server.cli.slice_view import slice_table
+from fiveguard_server.cli.values import label, unicode_text
+from fiveguard_server.cli.words import count
+
+_LARGEST_PAGE = 1000
+_STATES = {
+    "active": v1.SLICE_STATE_ACTIVE,
+    "degraded": v1.SLICE_STATE_DEGRADED,
+    "displaced": v1.SLICE_STATE_DISPLACED,
+}
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--label",
+        type=label,
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="only slices with this label; may be repeated",
+    )
+    parser.add_argument(
+        "--resource",
+        type=unicode_text,
+        default="",
+        metavar="ID",
+        help="only slices that use this node or link",
+    )
+    parser.add_argument(
+        "--state", type=str.lower, choices=_STATES, help="only slices in this state"
+    )
+    add_connection_options(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    labels = dict(args.label)
+    if len(labels) < len(set(args.label)):
+        raise UsageError("--label gives two values for one key, which no slice can match")
+    with connect(args) as client:
+        read = functools.partial(
+            client.list_slices,
+            labels=labels,
+            resource_id=args.resource,
+            state=_STATES.get(args.state, v1.SLICE_STATE_UNSPECIFIED),
+            page_size=_LARGEST_PAGE,
+        )
+        # The first page's revision is kept: a watch from there misses nothing.
+        found = read()
+        while found.next_page_token:
+            page = read(page_token=found.next_page_token)
+            found.slices.extend(page.slices)
+            found.next_page_token = page.next_page_token
+    return show(args, found, _view)
+
+
+def _view(found: v1.ListSlicesResponse) -> list[str]:
+    total = f"{count(len(found.slices), 'slice')} at revision {found.revision}."
+    return [*slice_table(found.slices), "", total] if found.slices else [total]
