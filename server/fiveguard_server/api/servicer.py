@@ -1,0 +1,194 @@
+"""The RPCs: valid requests in, through the control plane, and replies out."""
+
+import time
+from collections.abc import AsyncGenerator
+from typing import NamedTuple, TypeVar
+
+from fiveguard import v1
+from fiveguard_server.access.roles import Caller
+from fiveguard_server.api.replies import add_slices, fill_decision, fill_event, split_seconds
+from fiveguard_server.api.turns import off_loop
+from fiveguard_server.api.usage import usage_reply
+from fiveguard_server.control.calls import DEFAULT_DEADLINE, Call, SearchOptions, SliceFilter
+from fiveguard_server.control.plane import ControlPlane
+from fiveguard_server.control.results import Decision, Reconfiguration
+from fiveguard_server.model.slice import SliceState
+from fiveguard_server.model.spec import SliceSpec
+from fiveguard_server.model.substrate import Substrate
+from fiveguard_server.wire.slices import slice_to_proto, spec_from_proto
+from fiveguard_server.wire.substrates import present, state_from_proto, substrate_from_proto
+
+Decided = TypeVar("Decided", v1.AdmitSliceResponse, v1.UpdateSliceResponse, v1.ReoptimizeResponse)
+Changed = TypeVar(
+    "Changed", v1.ReleaseSliceResponse, v1.ApplySubstrateResponse, v1.SetResourceStateResponse
+)
+
+
+class Arrival(NamedTuple):
+    """Times are on `time.monotonic()`."""
+
+    caller: Caller
+    at: float
+    gives_up_at: float | None
+    large: bool
+
+    @property
+    def call(self) -> Call:
+        return Call(self.caller, self.at, self.gives_up_at)
+
+
+class Servicer:
+    def __init__(self, plane: ControlPlane) -> None:
+        self._plane = plane
+
+    async def AdmitSlice(
+        self, request: v1.AdmitSliceRequest, arrival: Arrival
+    ) -> v1.AdmitSliceResponse:
+        decision = await self._plane.admit(
+            arrival.call,
+            request.slice_id,
+            await _spec(request.spec, arrival),
+            _search(request.search),
+            lifetime_ns=_lifetime_ns(request),
+            dry_run=request.dry_run,
+        )
+        return await self._decided(v1.AdmitSliceResponse(), decision, arrival)
+
+    async def UpdateSlice(
+        self, request: v1.UpdateSliceRequest, arrival: Arrival
+    ) -> v1.UpdateSliceResponse:
+        decision = await self._plane.update(
+            arrival.call,
+            request.slice_id,
+            await _spec(request.spec, arrival),
+            _search(request.search),
+            dry_run=request.dry_run,
+            **present(request, "version"),
+        )
+        return await self._decided(v1.UpdateSliceResponse(), decision, arrival)
+
+    async def Reoptimize(
+        self, request: v1.ReoptimizeRequest, arrival: Arrival
+    ) -> v1.ReoptimizeResponse:
+        decision = await self._plane.reoptimize(
+            arrival.call,
+            _search(request.search),
+            dry_run=request.dry_run,
+            **present(request, "max_migrations"),
+        )
+        return await self._decided(v1.ReoptimizeResponse(), decision, arrival)
+
+    async def RenewSlice(
+        self, request: v1.RenewSliceRequest, arrival: Arrival
+    ) -> v1.RenewSliceResponse:
+        found = await self._plane.renew(arrival.call, request.slice_id, _lifetime_ns(request))
+        return v1.RenewSliceResponse(slice=slice_to_proto(found.slice), revision=found.revision)
+
+    async def ReleaseSlice(
+        self, request: v1.ReleaseSliceRequest, arrival: Arrival
+    ) -> v1.ReleaseSliceResponse:
+        result = await self._plane.release(
+            arrival.call,
+            request.slice_id,
+            allow_missing=request.allow_missing,
+            **present(request, "version"),
+        )
+        return await _changed(v1.ReleaseSliceResponse(), result, arrival)
+
+    async def ApplySubstrate(
+        self, request: v1.ApplySubstrateRequest, arrival: Arrival
+    ) -> v1.ApplySubstrateResponse:
+        result = await self._plane.apply_substrate(
+            arrival.call,
+            await off_loop(_substrate, request.substrate),
+            dry_run=request.dry_run,
+            **present(request, "revision"),
+        )
+        return await _changed(v1.ApplySubstrateResponse(), result, arrival)
+
+    async def SetResourceState(
+        self, request: v1.SetResourceStateRequest, arrival: Arrival
+    ) -> v1.SetResourceStateResponse:
+        state = state_from_proto(request.state)
+        result = await self._plane.set_resource_state(
+            arrival.call, request.resource_id, state, dry_run=request.dry_run
+        )
+        return await _changed(v1.SetResourceStateResponse(), result, arrival)
+
+    async def GetSlice(self, request: v1.GetSliceRequest, arrival: Arrival) -> v1.GetSliceResponse:
+        found = await self._plane.get_slice(arrival.caller, request.slice_id)
+        return v1.GetSliceResponse(slice=slice_to_proto(found.slice), revision=found.revision)
+
+    async def ListSlices(
+        self, request: v1.ListSlicesRequest, arrival: Arrival
+    ) -> v1.ListSlicesResponse:
+        state = SliceState(request.state) if request.state else None
+        wanted = SliceFilter(dict(request.labels), request.resource_id, state)
+        page = await self._plane.list_slices(
+            arrival.caller, wanted, request.page_size, request.page_token
+        )
+        reply = v1.ListSlicesResponse(next_page_token=page.next_page_token, revision=page.revision)
+        await add_slices(reply.slices, page.slices, arrival.caller)
+        return reply
+
+    async def GetSubstrate(self, *_: object) -> v1.GetSubstrateResponse:
+        network, revision = await self._plane.read()
+        reply = v1.GetSubstrateResponse(revision=revision)
+        reply.substrate.MergeFromString(network.substrate.source)
+        return reply
+
+    async def GetUsage(self, _: v1.GetUsageRequest, arrival: Arrival) -> v1.GetUsageResponse:
+        return await usage_reply(await self._plane.read(), arrival.caller)
+
+    async def WatchEvents(
+        self, request: v1.WatchEventsRequest, arrival: Arrival
+    ) -> tuple[int, AsyncGenerator[v1.WatchEventsResponse]]:
+        """The revision that the watch starts after, and its messages."""
+        after = request.after_revision if request.HasField("after_revision") else None
+        watch = await self._plane.watch(after)
+
+        async def replies() -> AsyncGenerator[v1.WatchEventsResponse]:
+            async for change in watch:
+                reply = v1.WatchEventsResponse()
+                await fill_event(reply.event, change, arrival.caller)
+                yield reply
+
+        return watch.revision, replies()
+
+    async def _decided(self, reply: Decided, decision: Decision, arrival: Arrival) -> Decided:
+        message, caller = reply.decision, arrival.caller
+        await fill_decision(message, decision, caller, self._plane.may_name(caller))
+        elapsed = time.monotonic() - arrival.at
+        message.elapsed.seconds, message.elapsed.nanos = split_seconds(elapsed)
+        return reply
+
+
+async def _changed(reply: Changed, result: Reconfiguration, arrival: Arrival) -> Changed:
+    reply.revision = result.revision
+    await add_slices(reply.reconfigured, result.reconfigured, arrival.caller)
+    return reply
+
+
+async def _spec(message: v1.SliceSpec, arrival: Arrival) -> SliceSpec:
+    return await off_loop(spec_from_proto, message) if arrival.large else spec_from_proto(message)
+
+
+def _substrate(message: v1.Substrate) -> Substrate:
+    substrate = substrate_from_proto(message)
+    # These indexes are built on first use, which would otherwise be on the event loop.
+    _ = substrate.carriers, substrate.draining
+    return substrate
+
+
+def _search(message: v1.Search) -> SearchOptions:
+    deadline, patience = message.deadline, message.patience
+    return SearchOptions(
+        deadline.seconds + deadline.nanos / 1e9 or DEFAULT_DEADLINE,
+        patience.seconds + patience.nanos / 1e9 if message.HasField("patience") else None,
+        tuple(message.algorithms),
+        message.seed if message.HasField("seed") else None,
+    )
+
+
+def _lifetime_ns(request: v1.AdmitSliceRequest | v1.RenewSliceRequest) -> int | None:
+    return request.lifetime.ToNanoseconds() if request.HasField("lifetime") else None
