@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 _PRIOR = {"lns": 0.30, "opt": 0.25, "iar": 0.03, "dtr": 0.02, "rnr": 0.01}
 """A member's score before it has run: the two that search around the best answer lead."""
-_MEMORY = 0.9
+_MEMORY = 0.8
 _EXPLORE_EVERY = 10
 
 

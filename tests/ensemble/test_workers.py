@@ -1,0 +1,80 @@
+"""A worker that hangs or dies costs only its own answer, and none outlives the server."""
+
+import psutil
+import pytest
+
+from fiveguard import v1
+from fiveguard_server.scenarios.paper import paper_request
+from tests.support.races import workers_of
+from tests.support.server import PATIENCE, Server, wait_until
+
+
+@pytest.fixture(scope="module")
+def server(tmp_path_factory):
+    with Server(tmp_path_factory.mktemp("workers"), "--substrate", "brain") as running:
+        yield running
+
+
+def request(*algorithms, seconds=PATIENCE):
+    search = v1.Search(algorithms=algorithms, deadline={"seconds": seconds})
+    return v1.AdmitSliceRequest(
+        slice_id="x", spec=paper_request("mmtc"), search=search, dry_run=True
+    )
+
+
+def outcomes(decision):
+    return {run.algorithm: run.outcome for run in decision.runs}
+
+
+def await_replacement(server, worker, role, algorithm):
+    wait_until(lambda: not worker.is_running(), "the worker to be reaped")
+    wait_until(lambda: workers_of(server.pid, role), "a new worker")
+    assert server.stub.AdmitSlice(request(algorithm)).decision.winner == algorithm
+
+
+@pytest.mark.parametrize(
+    ("role", "lost", "other"), [("quick", "fit", "opt"), ("searcher", "opt", "fit")]
+)
+def test_a_hung_worker_costs_only_its_answer_and_is_replaced(server, role, lost, other):
+    [worker] = workers_of(server.pid, role)
+    worker.suspend()
+    decision = server.stub.AdmitSlice(request(lost, other)).decision
+    assert (decision.winner, outcomes(decision)[lost]) == (other, v1.RUN_OUTCOME_CANCELLED)
+    await_replacement(server, worker, role, lost)
+
+
+def test_the_deadline_ends_a_race_whose_only_member_hangs(server):
+    [worker] = workers_of(server.pid, "searcher")
+    worker.suspend()
+    decision = server.stub.AdmitSlice(request("opt", seconds=1)).decision
+    assert decision.rejection.reason == v1.REJECTION_REASON_DEADLINE
+    assert outcomes(decision) == {"opt": v1.RUN_OUTCOME_TIMED_OUT}
+    await_replacement(server, worker, "searcher", "opt")
+
+
+def test_a_worker_killed_during_its_job_is_reported_as_crashed_and_replaced(server):
+    [worker], [scout] = (workers_of(server.pid, role) for role in ("searcher", "quick"))
+    worker.suspend()
+    asleep = scout.num_ctx_switches()
+    call = server.stub.AdmitSlice.future(request("opt"))
+    # Both get their jobs in one step, so the race is on once the other has woken.
+    wait_until(lambda: scout.num_ctx_switches() != asleep, "the race to start")
+    worker.kill()
+    decision = call.result().decision
+    assert outcomes(decision) == {"opt": v1.RUN_OUTCOME_CRASHED}
+    assert decision.rejection.reason == v1.REJECTION_REASON_NOT_FOUND
+    await_replacement(server, worker, "searcher", "opt")
+
+
+def test_no_worker_outlives_a_killed_server_even_if_it_is_frozen(tmp_path):
+    def is_gone(worker):
+        try:
+            return worker.status() == psutil.STATUS_ZOMBIE
+        except psutil.NoSuchProcess:
+            return True
+
+    with Server(tmp_path) as server:
+        workers = workers_of(server.pid)
+        assert len(workers) == 2
+        workers[0].suspend()
+    wait_until(lambda: all(map(is_gone, workers)), "the workers to end")
