@@ -1,0 +1,31 @@
+"""`fiveguard map`: draws a live server's substrate with its load."""
+
+import argparse
+
+from fiveguard_server.cli.connection import add_connection_options, connect
+from fiveguard_server.cli.errors import DONE
+from fiveguard_server.cli.values import unicode_text
+from fiveguard_server.formats.text import write_text
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "-o", "--output", metavar="FILE.svg", help="where to write (default standard output)"
+    )
+    parser.add_argument(
+        "--slice", "--highlight", metavar="ID", type=unicode_text, help="a slice to highlight"
+    )
+    add_connection_options(parser, json=False)
+
+
+def run(args: argparse.Namespace) -> int:
+    with connect(args) as client:
+        substrate = client.get_substrate().substrate
+        usage = client.get_usage()
+        highlight = None if args.slice is None else client.get_slice(args.slice)
+    # NumPy and networkx are slow to load, and --help or a failed call needs neither.
+    from fiveguard_server.lab.map.picture import draw_map
+
+    title = f"Network at revision {usage.revision}"
+    write_text(draw_map(substrate, usage.resources, title, highlight), args.output)
+    return DONE

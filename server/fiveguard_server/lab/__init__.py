@@ -1,0 +1,1 @@
+"""Simulations, their reports, and pictures of the network."""

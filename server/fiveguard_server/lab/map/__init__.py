@@ -1,0 +1,1 @@
+"""Draws a substrate and its load as SVG. Needs no extra."""
