@@ -10,6 +10,7 @@ from typing import NamedTuple, TypeVar
 from fiveguard_server.formats import scalars
 from fiveguard_server.formats.errors import FormatError, quoted
 from fiveguard_server.formats.json_tree import JsonSyntaxError, parse_json
+from fiveguard_server.formats.limits import MOST_DEPTH, TOO_DEEP
 from fiveguard_server.formats.scalars import fold, likely_fix
 from fiveguard_server.formats.text import FilePath, read_text, source_name
 from fiveguard_server.formats.yaml_tree import Null, Tree, line_of, parse_yaml
@@ -122,6 +123,18 @@ class Node:
         if len(nodes) > 1:
             raise nodes[1].error(f"{quoted(key)} is given twice, in two spellings; keep one")
         return nodes[0] if nodes and not nodes[0].is_null else None
+
+    def embedded(self) -> "Node":
+        """The value, or the JSON that it holds as text."""
+        if not isinstance(self.value, str) or not self.value.lstrip().startswith(("{", "[")):
+            return self
+        try:
+            tree = parse_json(self.value, "")
+        except FormatError as error:
+            raise self.error(error.problem) from None
+        if len(self._steps()) > MOST_DEPTH:
+            raise self.error(TOO_DEEP)
+        return Node(tree, self._document, self._parent, self._step)
 
     def _mapping(self, keys: tuple[str, ...] = ()) -> dict[str, Tree]:
         if isinstance(self.value, dict):

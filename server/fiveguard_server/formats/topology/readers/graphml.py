@@ -1,0 +1,75 @@
+"""GraphML, as the Topology Zoo, NetworkX, Gephi and yEd write it."""
+
+from fiveguard_server.formats.errors import FormatError
+from fiveguard_server.formats.topology.listing import Entry, Listing, at_line, attribute_key
+from fiveguard_server.formats.topology.readers.xml import Element
+from fiveguard_server.formats.wording import some
+
+_OWN = {"node": ("id",), "edge": ("id", "source", "target")}
+_MOST_DEFAULTS = 256
+
+
+def read_graphml(root: Element, source: str) -> Listing:
+    graphs = root.all("graph")
+    if len(graphs) != 1:
+        raise FormatError(source, f"holds {len(graphs)} graphs; it must hold one", root.line)
+    listing = Listing(source, "GraphML")
+    listing.undirected = graphs[0].attributes.get("edgedefault", "").lower() == "undirected"
+    keys = _Keys(root, source)
+    elements = list(_members(graphs[0]))
+    edges = [each for each in elements if each.tag == "edge"]
+    ends = {edge.attributes.get(end) for edge in edges for end in ("source", "target")}
+    groups = []
+    for element in elements:
+        if element.tag == "hyperedge":
+            raise FormatError(source, "a hyperedge is not a fibre; use edges", element.line)
+        if element.tag == "edge":
+            listing.links.append(keys.entry(element))
+            listing.undirected &= element.attributes.get("directed", "").lower() != "true"
+        elif element.all("graph") and element.attributes.get("id") not in ends:
+            groups.append(element.attributes.get("id", ""))
+        else:
+            listing.sites.append(keys.entry(element))
+    if groups:
+        listing.notes.append(f"nodes that only group others are not sites: {some(groups)}")
+    return listing
+
+
+def _members(graph: Element) -> list[Element]:
+    members = []
+    for child in graph.children:
+        if child.tag in ("node", "edge", "hyperedge"):
+            members.append(child)
+            for inner in child.all("graph"):
+                members += _members(inner)
+    return members
+
+
+class _Keys:
+    """The declared attributes: their names and defaults."""
+
+    def __init__(self, root: Element, source: str) -> None:
+        self._source = source
+        self._names: dict[str, str] = {}
+        self._defaults: dict[str, dict[str, str]] = {tag: {} for tag in _OWN}
+        for key in root.all("key"):
+            code = key.attributes.get("id", "")
+            self._names[code] = name = key.attributes.get("attr.name", code)
+            for tag, defaults in self._defaults.items():
+                if key.attributes.get("for", "all").lower() in (tag, "all"):
+                    defaults.update((name, default.text) for default in key.all("default"))
+                if len(defaults) > _MOST_DEFAULTS:
+                    problem = f"more than {_MOST_DEFAULTS} keys have a default, which is the limit"
+                    raise FormatError(source, problem, key.line)
+
+    def entry(self, element: Element) -> Entry:
+        pairs = []
+        for data in element.all("data"):
+            code = data.attributes.get("key", "")
+            drawn = [each.text for each in data.descendants() if each.tag == "nodelabel"]
+            pairs.append(("label", drawn[0]) if drawn else (self._names.get(code, code), data.text))
+        given = dict(pairs)
+        pairs += [pair for pair in self._defaults[element.tag].items() if pair[0] not in given]
+        own = {key: it for key, it in element.attributes.items() if key in _OWN[element.tag]}
+        pairs = [pair for pair in pairs if attribute_key(pair[0]) not in own]
+        return Entry(at_line(self._source, element.line), [*own.items(), *pairs])
