@@ -53,6 +53,9 @@ class RowStore(Store, ABC):
         if not events or events[0].revision != revision + 1:
             raise HistoryGoneError(f"{self.name} has no history after revision {revision}")
         check_events(self.name, events)
+        if 0 < seen.revision - revision <= len(events):
+            passed = events[seen.revision - revision - 1]
+            self._check_lineage(seen, Position(passed.revision, passed.token))
         if revision <= seen.revision:
             self._advance(Position(events[-1].revision, events[-1].token))
         return [change_of(row) for row in events]

@@ -1,0 +1,1 @@
+"""One database for any number of replicas. Only this package imports psycopg."""

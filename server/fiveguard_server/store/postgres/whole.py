@@ -1,0 +1,72 @@
+"""Checks, reads or fills a whole PostgreSQL store, while replicas may be using it."""
+
+from collections.abc import Awaitable, Callable
+from functools import partial
+from typing import TypeVar
+
+from fiveguard_server.store.errors import StoreError
+from fiveguard_server.store.postgres import tables
+from fiveguard_server.store.postgres.database import Connection, Database
+from fiveguard_server.store.postgres.lane import Lane
+from fiveguard_server.store.rows import Image, Position, check_image
+
+_T = TypeVar("_T")
+
+LONG_PATIENCE_SECONDS = 300
+_FIRST_CONTACT_SECONDS = 15
+
+
+async def make_ready(database: Database) -> None:
+    """Checks, then creates or migrates."""
+    await _once(database, partial(_make_ready, name=database.name))
+
+
+async def read_database(database: Database, *, history: bool) -> Image | None:
+    """None if it holds no store."""
+
+    async def read(db: Connection) -> Image | None:
+        found = await tables.read_format(db, database.name)
+        if not found:
+            return None
+        if found < len(tables.MIGRATIONS):
+            raise StoreError(
+                f"{database.name} has the older format {found}: use the release that wrote it, "
+                "or let a server of this release migrate it first"
+            )
+        await tables.check_functions(db)
+        image = await tables.read_image(db, database.name, history=history)
+        return check_image(database.name, image)
+
+    return await _once(database, read)
+
+
+async def fill_database(database: Database, image_over: Callable[[Position], Image]) -> Image:
+    """Replaces all with what `image_over` gives for the present head, in one transaction."""
+
+    async def fill(db: Connection) -> Image:
+        await _make_ready(db, database.name)
+        async with db.transaction():
+            await db.execute("SELECT FROM fiveguard_head FOR UPDATE")
+            image = image_over(await tables.read_head(db, database.name))
+            await tables.write_image(db, image)
+        return image
+
+    return await _once(database, fill, repeatable=False)
+
+
+async def _make_ready(db: Connection, name: str) -> None:
+    found = await tables.read_format(db, name)
+    await tables.migrate(db, found)
+    await tables.check_functions(db)
+    check_image(name, await tables.read_image(db, name, history=True))
+
+
+async def _once(
+    database: Database, work: Callable[[Connection], Awaitable[_T]], *, repeatable: bool = True
+) -> _T:
+    lane = Lane(database)
+    try:
+        await lane.run(lambda db: db.execute("SELECT 1"), _FIRST_CONTACT_SECONDS)
+        return await lane.run(work, LONG_PATIENCE_SECONDS, repeatable=repeatable)
+    finally:
+        await lane.close()
