@@ -12,9 +12,9 @@ from fiveguard_server.cli.errors import DONE, CommandError, UsageError
 from fiveguard_server.cli.values import unicode_text, unsigned
 from fiveguard_server.cli.words import count
 from fiveguard_server.formats.text import source_name
-from fiveguard_server.formats.topology.equipment import tracking_area
 from fiveguard_server.formats.topology.importer import import_topology
 from fiveguard_server.formats.topology.options import IGNORABLE, SPEED_UNITS, ImportOptions
+from fiveguard_server.formats.tracking_areas import tracking_area
 from fiveguard_server.validation import Limits, describe, substrate_faults
 from fiveguard_server.validation.limits import MOST_HOPS
 

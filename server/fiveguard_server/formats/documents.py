@@ -82,7 +82,7 @@ def parse_substrate(node: Node, check: SubstrateCheck | None = None) -> v1.Subst
 
 
 def dump_json(message: Message) -> str:
-    text = json_format.MessageToJson(message, preserving_proto_field_name=True, ensure_ascii=False)
+    text = json_format.MessageToJson(message, preserving_proto_field_name=True)
     return f"{text}\n"
 
 

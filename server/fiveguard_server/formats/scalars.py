@@ -3,12 +3,14 @@
 import difflib
 import math
 import re
+import unicodedata
 from collections.abc import Iterable
 from decimal import Decimal
 
 from fiveguard_server.formats.errors import quoted
 
 _SEPARATORS = re.compile(r"[\s_-]+")
+_WIDE = re.compile("[\xa0\u202f\u3000\uff01-\uff5e]+")
 _PLAIN = re.compile(r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]{1,4})?")
 _DECIMAL_COMMA = re.compile(r"[+-]?[0-9]*,[0-9]+(?:[eE][+-]?[0-9]{1,4})?")
 _GROUPED = re.compile(
@@ -22,9 +24,18 @@ _TRUTH = dict.fromkeys(("true", "yes", "on", "y", "1"), True) | dict.fromkeys(
 )
 
 
+def plain_forms(text: str) -> str:
+    """Full-width letters and digits, and no-break spaces, as their ordinary forms."""
+    return text if text.isascii() else _WIDE.sub(_narrow, text)
+
+
+def _narrow(match: re.Match[str]) -> str:
+    return unicodedata.normalize("NFKC", match[0])
+
+
 def fold(name: str) -> str:
     """What `maxRttMs`, `MAX_RTT_MS` and `max-rtt-ms` have in common."""
-    return _SEPARATORS.sub("", name).casefold()
+    return _SEPARATORS.sub("", plain_forms(name)).casefold()
 
 
 def closest(name: str, known: Iterable[str]) -> str | None:
@@ -74,7 +85,7 @@ def parse_integer(text: str) -> int:
 
 
 def parse_boolean(text: str) -> bool:
-    if (truth := _TRUTH.get(text.strip().lower())) is None:
+    if (truth := _TRUTH.get(plain_forms(text).strip().lower())) is None:
         raise ValueError(f"{quoted(text)} must be true or false")
     return truth
 
@@ -84,9 +95,11 @@ def _plain(typed: str, marks: str) -> str:
         raise ValueError(f"{quoted(typed)} is not a number")
     if marks == "." and _PLAIN.fullmatch(typed):
         return typed
-    text = typed.strip().replace("\u2212", "-")
+    text = plain_forms(typed).strip().replace("\u2212", "-")
     if either := _EITHER.fullmatch(text):
         mark = either[1]
+        if marks == "," != mark:
+            return text.replace(mark, "")
         if marks != mark:
             whole, fraction = text.replace(mark, ""), text.replace(mark, ".") + "0"
             raise ValueError(f"{quoted(typed)} is ambiguous; write {whole} or {fraction}")

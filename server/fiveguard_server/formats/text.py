@@ -7,6 +7,7 @@ import re
 import secrets
 import shutil
 import sys
+import unicodedata
 from pathlib import Path
 
 from fiveguard_server.formats.errors import FormatError, quoted
@@ -78,8 +79,12 @@ def decode(data: bytes, source: str, encoding: str | None = None) -> str:
     # DOS tools end a file with Ctrl-Z.
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in text:
-        raise FormatError(source, "is not a text file: it holds NUL bytes")
-    return re.sub(r"\r+\n|\r", "\n", text.replace("\r\r\r", "\n\n\n")) if "\r" in text else text
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise FormatError(source, "holds a NUL byte, so it is not a text file", line)
+    if "\r" in text:
+        text = re.sub(r"\r\r?\n|\r", "\n", text)
+    # macOS may store an accent apart from its letter.
+    return unicodedata.normalize("NFC", text)
 
 
 def write_text(text: str, path: FilePath | None) -> None:

@@ -181,7 +181,7 @@ def collector_paused() -> Iterator[None]:
 
 
 def _parse(text: str, source: str) -> Tree:
-    if text.lstrip().startswith(("{", "[")):
+    if text.lstrip().startswith(("{", "[", "//", "/*")):
         try:
             return parse_json(text, source)
         except JsonSyntaxError:

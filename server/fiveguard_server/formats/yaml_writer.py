@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterator
 from typing import Any
 
@@ -46,11 +47,13 @@ def _value(field: Any, value: Any) -> Any:
 
 
 def _text(text: str) -> str:
-    if _SAFE.fullmatch(text) and text.lower() not in _KEYWORDS:
+    # A reader joins accents to their letters, unless they are escaped.
+    composed = unicodedata.is_normalized("NFC", text)
+    if composed and _SAFE.fullmatch(text) and text.lower() not in _KEYWORDS:
         return text
     text = text.replace("\\", "\\\\").replace('"', '\\"')
-    if not text.isprintable():
-        text = "".join(it if it.isprintable() else f"\\U{ord(it):08x}" for it in text)
+    if not (composed and text.isprintable()):
+        text = "".join(it if " " <= it <= "~" else f"\\U{ord(it):08x}" for it in text)
     return f'"{text}"'
 
 

@@ -6,6 +6,7 @@ from collections import defaultdict
 from typing import NamedTuple
 
 from fiveguard_server.formats.errors import FormatError, quoted
+from fiveguard_server.formats.scalars import plain_forms
 from fiveguard_server.formats.tree import Node
 
 # Each group's spellings in TS 28.541, ONAP and GSMA NG.116.
@@ -45,7 +46,7 @@ _ABOUT_ISOLATION = re.compile(r"isolat|sharing(?!group)")
 
 def key_of(name: str) -> str:
     """Without case, punctuation or a YANG module's prefix."""
-    return re.sub(r"[\W_]+", "", re.sub(r"^_3gpp[\w-]*:", "", name)).casefold()
+    return re.sub(r"[\W_]+", "", re.sub(r"^_3gpp[\w-]*:", "", plain_forms(name))).casefold()
 
 
 _NAMES = {key_of(name): name for names in _SPELLINGS.values() for name in names.split()}

@@ -21,7 +21,7 @@ from fiveguard_server.formats.profiles.template import (
     load_template,
 )
 from fiveguard_server.formats.text import FilePath
-from fiveguard_server.formats.topology.vocabulary import TRACKING_AREA_LABEL
+from fiveguard_server.formats.tracking_areas import TRACKING_AREA_LABEL
 from fiveguard_server.formats.tree import Node, parse_tree, read_tree
 from fiveguard_server.formats.wording import amount, count, some
 

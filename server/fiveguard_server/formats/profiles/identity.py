@@ -7,6 +7,7 @@ from fiveguard_server.formats.errors import quoted
 from fiveguard_server.formats.profiles.attributes import Attributes, Given, key_of
 from fiveguard_server.formats.profiles.template import MISSION_CRITICAL
 from fiveguard_server.formats.scalars import likely_fix, parse_boolean
+from fiveguard_server.formats.tracking_areas import tracking_area
 from fiveguard_server.formats.tree import Node
 
 _SSTS = {"eMBB": 1, "uRLLC": 2, "mMTC": 3, "MIoT": 3, "V2X": 4, "HMTC": 5, MISSION_CRITICAL: 5}
@@ -15,7 +16,7 @@ _SUPPORT = {"supported": True, "missioncritical": True}
 _SUPPORT |= {"notsupported": False, "nonmissioncritical": False}
 _SD_DIGITS = 6
 _SEPARATORS = re.compile(r"[|,;\s\[\]\"']+")
-_CODE = re.compile(r"[0-9]+|[0-9A-Fa-f]{4}|[0-9A-Fa-f]{6}")
+_CODE = re.compile(r"[0-9]{1,8}(\.0)?|[0-9A-Fa-f]{4}|[0-9A-Fa-f]{6}")
 
 
 class Identity(NamedTuple):
@@ -55,7 +56,7 @@ def read_areas(attributes: Attributes) -> list[str]:
         texts = [node.value for node in _list(given.node)]
         codes = [code for text in texts for code in _SEPARATORS.split(str(text)) if code]
         if all(_CODE.fullmatch(code) for code in codes):
-            areas += codes
+            areas += map(tracking_area, codes)
         else:
             attributes.decline(given.name, "only tracking area codes select base stations")
     return list(dict.fromkeys(areas))
@@ -72,8 +73,12 @@ def _codes(node: Node) -> list[str]:
             if (tac := item.get("tac") or item.get("nrTac")) is None:
                 raise item.error("names no tracking area; add `tac`")
             item = tac
-        codes += filter(None, _SEPARATORS.split(item.text()))
+        codes += item.parse(_split_codes)
     return codes
+
+
+def _split_codes(text: str) -> list[str]:
+    return [tracking_area(code) for code in _SEPARATORS.split(text) if code]
 
 
 def _snssai(node: Node) -> tuple[int, str]:

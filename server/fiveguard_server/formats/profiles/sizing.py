@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from fiveguard import v1
 from fiveguard_server.formats.profiles.demand import Traffic
-from fiveguard_server.formats.topology.vocabulary import TRACKING_AREA_LABEL
+from fiveguard_server.formats.tracking_areas import TRACKING_AREA_LABEL
 
 _MOST_PRBS = 2**32 - 1
 _SLACK = 1e-9

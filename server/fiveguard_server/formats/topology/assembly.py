@@ -11,7 +11,7 @@ from fiveguard_server.formats.topology.measures import Fibre
 from fiveguard_server.formats.topology.names import Ids, tidy
 from fiveguard_server.formats.topology.options import LOCAL_RTT_MS, ImportOptions
 from fiveguard_server.formats.topology.sites import Site
-from fiveguard_server.formats.topology.vocabulary import TRACKING_AREA_LABEL
+from fiveguard_server.formats.tracking_areas import TRACKING_AREA_LABEL
 
 _STATES = {
     "up": v1.RESOURCE_STATE_UP,

@@ -12,6 +12,7 @@ from fiveguard_server.formats.topology.listing import Attribute, Listing, attrib
 from fiveguard_server.formats.topology.measures import read_amount
 from fiveguard_server.formats.topology.options import FEWEST_SERVERS, SERVER_SHARE, ImportOptions
 from fiveguard_server.formats.topology.sites import Site, Sites
+from fiveguard_server.formats.tracking_areas import tracking_area
 from fiveguard_server.formats.wording import count, some
 
 _ROLES = {
@@ -93,12 +94,6 @@ def _declared(site: Site, foreign_roles: dict[str, None]) -> Equipment:
     if station := take("basestation"):
         equipment.base_station = station.parse(parse_boolean)
     return equipment
-
-
-def tracking_area(text: str) -> str:
-    if not re.fullmatch(r"[\w.-]{1,64}", text):
-        raise ValueError(f"{quoted(text)} is not a tracking area; a base station has one code")
-    return text
 
 
 def _vm_count(text: str) -> int:

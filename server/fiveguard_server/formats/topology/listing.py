@@ -7,6 +7,7 @@ from functools import lru_cache
 from typing import NamedTuple, TypeVar
 
 from fiveguard_server.formats.errors import FormatError, quoted
+from fiveguard_server.formats.scalars import plain_forms
 
 Parsed = TypeVar("Parsed")
 Blame = Callable[[str, str], FormatError]
@@ -19,7 +20,7 @@ _LABEL = re.compile(r"labels?[:.]\s*(.+)", re.IGNORECASE)
 @lru_cache(maxsize=4096)
 def attribute_key(name: str) -> str:
     """What `RTT (ms)`, `rtt_ms` and `rttMs` have in common."""
-    return re.sub(r"[\W_]+", "", name).casefold()
+    return re.sub(r"[\W_]+", "", plain_forms(name)).casefold()
 
 
 def label_name(name: str) -> str | None:

@@ -5,7 +5,7 @@ from collections import Counter
 from dataclasses import dataclass
 
 from fiveguard_server.formats.errors import FormatError, quoted
-from fiveguard_server.formats.scalars import closest
+from fiveguard_server.formats.scalars import closest, plain_forms
 from fiveguard_server.formats.topology import vocabulary as known
 from fiveguard_server.formats.topology.listing import Entry, Listing
 from fiveguard_server.formats.topology.names import Ids, tidy
@@ -67,7 +67,7 @@ class Sites:
 
     def _add_ends(self, listing: Listing, *, listed: bool) -> None:
         """A CSV of links names its sites as it goes, so a slip would make a new one."""
-        spellings = {tidy(key).casefold(): key for key in self.by_key}
+        spellings = {_likeness(key): key for key in self.by_key}
         titles = Counter(site.entry.labels.get("name") for site in self.by_key.values())
         by_title = {site.entry.labels.get("name"): key for key, site in self.by_key.items()}
         unlinked, added = dict.fromkeys(self.by_key), []
@@ -81,7 +81,7 @@ class Sites:
                     unlinked.pop(key, None)
                     if key in self.by_key:
                         continue
-                    if (other := spellings.setdefault(tidy(key).casefold(), key)) != key:
+                    if (other := spellings.setdefault(_likeness(key), key)) != key:
                         fix = "spell it one way, or list both in a sites file"
                         raise end.error(f"{quoted(key)} is also written {quoted(other)}; {fix}")
                     self.by_key[key] = Site(key, key, Entry(link.blame, []))
@@ -127,6 +127,10 @@ class Sites:
                         site.entry.attributes.pop(synonym, None)
             site.entry.attributes |= row.entry.attributes
             site.entry.labels |= row.entry.labels
+
+
+def _likeness(key: str) -> str:
+    return plain_forms(tidy(key)).casefold().rstrip(".")
 
 
 def _keyed(entries: list[Entry]) -> dict[str, Site]:

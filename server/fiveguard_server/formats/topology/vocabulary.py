@@ -3,8 +3,6 @@
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
-TRACKING_AREA_LABEL = "tac"
-
 
 class Quantity(NamedTuple):
     units: Mapping[str, float]

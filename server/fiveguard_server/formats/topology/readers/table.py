@@ -26,6 +26,7 @@ _MOST_TITLE_LINES = 50
 _MOST_COLUMNS = 256
 _KEPT_AS_TEXT = re.compile(r'="(.*)"')
 _MEASURES = ("capacity", "bandwidth", "speed", "rtt", "latency", "delay", "length", "distance")
+_TOTALS = ("total", "totals", "grandtotal", "sum", "summe", "gesamt")
 _Row = tuple[int, list[str]]
 
 
@@ -75,6 +76,8 @@ def _entries(text: str, source: str, kind: _Kind, notes: list[str]) -> list[Entr
     if comments:
         skipped = f"{count(len(comments), 'row')} starting with #"
         notes.append(f"skipped {skipped} in {source}, at line {some(comments)}")
+    if rows and _is_total(rows[-1][1], names):
+        notes.append(f"skipped the row of totals in {source}, at line {rows.pop()[0]}")
     marks = _decimal_marks(rows, names, kind, delimiter)
     entries = []
     for line, cells in rows:
@@ -85,6 +88,12 @@ def _entries(text: str, source: str, kind: _Kind, notes: list[str]) -> list[Entr
         pairs = [(name, cell) for name, cell in zip(names, cells, strict=False) if name]
         entries.append(Entry(at_line(source, line), pairs, marks, ours=True))
     return entries
+
+
+def _is_total(cells: list[str], names: list[str]) -> bool:
+    given = {name for name, cell in zip(names, cells, strict=False) if cell}
+    first = next(filter(None, cells), "")
+    return attribute_key(first) in _TOTALS and not given >= {"source", "target"}
 
 
 def _find_header(text: str, source: str, kind: _Kind) -> tuple[str, int, list[str]]:
@@ -143,7 +152,9 @@ def _column_names(
             raise FormatError(source, "this column is given twice; keep one", line, quoted(name))
         if key in identity:
             names.append(identity[key])
-        elif not name or key in kind.columns or label_name(name):
+        elif label_name(name):
+            names.append(name.lower())
+        elif not name or key in kind.columns:
             names.append(name)
         elif meant := _meant(key, kind):
             fix = f"did you mean {meant!r}? To keep it as a label, call it label:NAME"
