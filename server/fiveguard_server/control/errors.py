@@ -5,6 +5,8 @@ from enum import StrEnum
 
 from fiveguard_server.validation import Fault
 
+RETRY_SECONDS = 0.25
+
 
 class Reason(StrEnum):
     """Clients match on these values, so they never change."""
@@ -63,6 +65,15 @@ class ControlError(Exception):
         super().__init__(message)
         self.reason, self.faults, self.retry_after = reason, faults, retry_after
         self.metadata = {key: str(value) for key, value in metadata.items()}
+
+
+def unavailable(detail: str = "nothing was changed") -> ControlError:
+    message = f"the store is unavailable; {detail}"
+    return ControlError(Reason.STORE_UNAVAILABLE, message, retry_after=RETRY_SECONDS)
+
+
+def shutting_down() -> ControlError:
+    return ControlError(Reason.SHUTTING_DOWN, "the server is shutting down")
 
 
 class UnsoundStateError(Exception):
