@@ -61,7 +61,7 @@ class Page:
 
 
 def _beside(node: Box, text: str, direction: float, gap: float) -> Box:
-    half_width, half_height = text_width(text) / 2, FONT_SIZE / 2 + 1
+    half_width, half_height = text_width(text) / 2 + 2, FONT_SIZE / 2 + 1
     heading = cmath.rect(1, direction)
     edge = heading / max(abs(heading.real), abs(heading.imag))
     offset = complex(

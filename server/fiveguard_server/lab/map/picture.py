@@ -120,34 +120,38 @@ class _Picture:
         outline = {"stroke": "white", "stroke_width": "3", "paint_order": "stroke"}
         layer = add(parent, "g", None, text_anchor="middle", stroke_linejoin="round", **outline)
         graph = graph_of(self._substrate)
-        nodes = nodes_of(self._substrate)
-        for node in sorted(nodes, key=lambda it: (it.id not in self._parts, -len(graph[it.id]))):
-            neighbours, parts = list(graph[node.id]), self._parts.get(node.id)
-            text = self._label(node, neighbours)
+        nodes = {node.id: node for node in nodes_of(self._substrate)}
+        texts = {name: self._label(node, list(graph[name])) for name, node in nodes.items()}
+        for name in sorted(texts, key=lambda it: (it not in self._parts, -len(graph[it]))):
+            text, is_chosen = texts[name], name in self._parts
             if not text:
                 continue
-            box = self._box(node)
-            width, start = open_directions(box.centre, (self._places[it] for it in neighbours))[0]
-            at = self._page.place(text, box, start + width / 2, insist=bool(parts))
+            # Spokes stand close together, so a spoke's name goes beyond its unnamed tip.
+            tips = [it for it in graph[name] if not texts[it]] if len(graph[name]) == 2 else []
+            beside = tips[0] if tips and not is_chosen else name
+            box, look = self._box(nodes[beside]), self._look(nodes[name])
+            is_partly_taken = look.load >= 0.005 and look.level != v1.ISOLATION_LEVEL_L2
+            if is_partly_taken and beside == name and not is_chosen:
+                text += f" {look.load:.0%}"
+            width, start = open_directions(box.centre, (self._places[it] for it in graph[beside]))[
+                0
+            ]
+            at = self._page.place(text, box, start + width / 2, insist=is_chosen)
             if at is not None:
                 label = add(layer, "text", text, x=at.real, y=at.imag + FONT_SIZE / 3)
-                if parts:
+                if is_chosen:
                     label.set("font-weight", "bold")
                 elif self._parts:
                     label.set("fill", "#7b8794")
 
     def _label(self, node: Node, neighbours: list[str]) -> str:
-        name, look = _shorten(node.id, 24), self._look(node)
-        if node.id in self._parts:
-            return f"{name}: {_shorten(', '.join(self._parts[node.id]), 24)}"
-        # The map says enough of a node that is named after its only neighbour.
-        if len(neighbours) == 1 and node.id.endswith(f"-{neighbours[0]}"):
-            if isinstance(node, v1.BaseStation):
-                return ""
-            name = _shorten(node.id.removesuffix(f"-{neighbours[0]}"), 24)
-        if look.load >= 0.005 and look.level != v1.ISOLATION_LEVEL_L2:
-            return f"{name} {look.load:.0%}"
-        return name
+        name = node.id
+        if name in self._parts:
+            return f"{_shorten(name, 24)}: {_shorten(', '.join(self._parts[name]), 24)}"
+        # A node that is named after its only neighbour need not repeat that name.
+        if len(neighbours) == 1:
+            name = name.removesuffix(f"-{neighbours[0]}").removeprefix(f"{neighbours[0]}-")
+        return "" if name != node.id and isinstance(node, v1.BaseStation) else _shorten(name, 24)
 
     def _box(self, node: Node) -> Box:
         radius = 7.0 if isinstance(node, v1.BaseStation) else 4.0

@@ -43,7 +43,9 @@ def draw_chart(name: str, panels: list[Panel]) -> str:
     """Each curve is the mean over the runs, in a band from the lowest run to the highest."""
     columns, rows = min(len(panels), _COLUMNS), math.ceil(len(panels) / _COLUMNS)
     with rc_context({"svg.fonttype": "none", "svg.hashsalt": name, "font.size": 10}):
-        figure = Figure(figsize=(9.6, 0.5 + 3.1 * rows), layout="constrained")
+        height = 0.4 + 3.2 * rows
+        figure = Figure(figsize=(9.6, height))
+        figure.subplots_adjust(0.085, 0.5 / height, 0.98, 1 - 0.75 / height, 0.24, 0.42)
         legend: dict[str, Line2D] = {}
         for index, panel in enumerate(panels, 1):
             axes = figure.add_subplot(rows, columns, index)
@@ -52,7 +54,7 @@ def draw_chart(name: str, panels: list[Panel]) -> str:
         figure.legend(
             legend.values(),
             list(legend),
-            loc="outside upper center",
+            loc="upper center",
             ncols=min(len(legend), 9),
             frameon=False,
             handlelength=2.8,
