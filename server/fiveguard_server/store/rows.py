@@ -140,6 +140,8 @@ def check_image(name: str, image: Image) -> Image:
 
 def check_events(name: str, events: Sequence[EventRow]) -> None:
     for offset, event in enumerate(events):
+        if not isinstance(event.revision, int):
+            raise damaged(name, "an event has no revision")
         if event.revision != events[0].revision + offset:
             raise damaged(name, f"event {events[0].revision + offset} is missing")
         if not event.intact:

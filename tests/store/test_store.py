@@ -1,0 +1,161 @@
+"""What every store promises, on SQLite and on PostgreSQL."""
+
+import asyncio
+import contextlib
+import random
+from dataclasses import replace
+
+import pytest
+
+from fiveguard_server.model.substrate import ResourceState
+from fiveguard_server.store.errors import ConflictError, HistoryGoneError
+from fiveguard_server.store.rows import PAGE_BYTES
+from fiveguard_server.wire.substrates import with_resource_state
+from tests.store.changes import STORY, SUBSTRATE, admitted, applied, failed, ids, opened, released
+
+
+async def test_a_new_store_is_empty(address):
+    async with opened(address) as store:
+        await store.ping()
+        assert await store.load() == (0, None, [])
+        assert await store.latest_revision() == 0
+        assert await store.changes_after(0) == []
+        assert not await store.settle()
+
+
+async def test_state_and_history_come_back_exactly_after_reopening(address):
+    async with opened(address) as store:
+        for change in STORY:
+            await store.commit([change])
+    async with opened(address) as store:
+        revision, substrate, slices = await store.load()
+        assert revision == await store.latest_revision() == 6
+        assert (
+            substrate.source == with_resource_state(SUBSTRATE, "spare", ResourceState.DOWN).source
+        )
+        assert slices == [STORY[2].slices[0], STORY[5].slices[0]]
+        assert await store.changes_after(0) == STORY
+        assert await store.changes_after(2, limit=2) == STORY[2:4]
+
+
+async def test_a_store_in_memory_works_and_leaves_no_file(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    async with opened(":memory:") as store:
+        await store.commit(STORY)
+        assert ids(await store.load()) == ["kept", "also kept"]
+        assert await store.changes_after(0) == STORY
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("revision", [6, 8])
+async def test_a_commit_that_does_not_follow_the_latest_changes_nothing(address, revision):
+    async with opened(address) as store:
+        await store.commit(STORY)
+        before = await store.load()
+        with pytest.raises(ConflictError):
+            await store.commit([released(revision, "kept"), admitted(revision + 1, "new")])
+        assert not await store.settle()
+        assert await store.load() == before
+        await store.commit([admitted(7, "new")])
+        assert await store.settle()
+
+
+async def test_a_group_with_a_gap_is_refused(address):
+    async with opened(address) as store:
+        with pytest.raises(ValueError, match="consecutive"):
+            await store.commit([applied(1), admitted(3, "a")])
+
+
+async def test_random_groups_of_changes_leave_what_a_dictionary_would(address):
+    rng = random.Random(1)
+    expected, spare_is_down, revision = {}, False, 1
+    async with opened(address) as store:
+        await store.commit([applied(1)])
+        for _ in range(30):
+            group = []
+            for _ in range(rng.randint(1, 6)):
+                revision += 1
+                id, draw = rng.choice("abcde"), rng.random()
+                if draw < 0.3:
+                    spare_is_down = draw < 0.15
+                    group.append(failed(revision) if spare_is_down else applied(revision))
+                elif draw < 0.6 and expected.pop(id, None):
+                    group.append(released(revision, id))
+                else:
+                    group.append(admitted(revision, id, version=revision))
+                    expected[id] = group[-1].slices[0]
+            await store.commit(group)
+            _, substrate, slices = await store.load()
+            assert {it.id: it for it in slices} == expected
+            assert (substrate.servers["spare"].state is ResourceState.DOWN) == spare_is_down
+
+
+async def test_history_is_bounded_and_says_where_it_ends(address):
+    async with opened(address, history=2) as store:
+        for change in STORY:
+            await store.commit([change])
+        assert await store.changes_after(4) == STORY[4:]
+        for revision in (0, 3, 7, 2**64 - 1):
+            with pytest.raises(HistoryGoneError):
+                await store.changes_after(revision)
+        assert ids(await store.load()) == ["kept", "also kept"]
+
+
+async def test_a_group_longer_than_the_history_can_still_be_settled(address):
+    async with opened(address, history=1) as store:
+        await store.commit(STORY)
+        assert await store.settle()
+
+
+async def test_large_events_come_a_few_at_a_time(address):
+    labels = {"padding": "x" * (PAGE_BYTES // 2)}
+    changes = [admitted(revision, "big", labels=labels) for revision in (1, 2, 3)]
+    async with opened(address) as store:
+        await store.commit(changes)
+        assert await store.changes_after(0) == changes[:2]
+        assert await store.changes_after(2) == changes[2:]
+
+
+async def test_any_id_stays_text(address):
+    noise = random.Random(1).randbytes(4000).hex()
+    names = ["'); DROP TABLE records; --", '%s \\ {} "', "切片🙂", "substrate", noise, noise + "2"]
+    changes = [admitted(1 + n, id, owner=id) for n, id in enumerate(names)]
+    async with opened(address) as store:
+        await store.commit(changes)
+        await store.commit([released(7, names[0], names[1]), released(8, noise)])
+        assert ids(await store.load()) == [*names[1:4], names[5]]
+        assert (await store.changes_after(6))[0].released == {names[0]: names[1]}
+
+
+async def test_a_displaced_slice_is_kept_without_an_embedding(address):
+    change = admitted(1, "a")
+    change = replace(change, slices=(change.slices[0].placed(None),))
+    async with opened(address) as store:
+        await store.commit([change])
+        assert (await store.load()).slices == list(change.slices)
+
+
+async def test_a_cancelled_commit_is_settled_truthfully(address):
+    async with opened(address) as store:
+        for steps in range(1, 6):
+            revision = await store.latest_revision()
+            commit = asyncio.create_task(store.commit([admitted(revision + 1, f"x{steps}")]))
+            for _ in range(steps):
+                await asyncio.sleep(0)
+            commit.cancel()
+            with contextlib.suppress(asyncio.CancelledError):
+                await commit
+            assert await store.settle() == (f"x{steps}" in ids(await store.load()))
+
+
+async def test_a_load_during_commits_is_one_moment(address):
+    async def write():
+        for revision in range(1, 41):
+            await store.commit([admitted(revision, f"x{revision}")])
+
+    async with opened(address) as store:
+        writing = asyncio.create_task(write())
+        while not writing.done():
+            snapshot = await store.load()
+            assert len(snapshot.slices) == snapshot.revision
+        await writing
