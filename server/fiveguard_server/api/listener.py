@@ -23,7 +23,7 @@ class Listener:
 
     def __init__(self, settings: Settings) -> None:
         self._server = grpc.aio.server(options=_options(settings.limits.message_mib << 20))
-        self._health = health.aio.HealthServicer()  # type: ignore[attr-defined]
+        self._health = health.aio.HealthServicer()
         health_pb2_grpc.add_HealthServicer_to_server(self._health, self._server)
         services = (SERVICE.full_name, health.SERVICE_NAME, reflection.SERVICE_NAME)
         reflection.enable_server_reflection(services, self._server)
