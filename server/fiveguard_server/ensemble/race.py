@@ -124,12 +124,12 @@ class Race:
             self._start(name, max(free, key=lambda worker: worker.idle), self._turn_ends(name, now))
 
     def _turn_ends(self, name: str, now: float) -> float:
-        """A member that others are queued behind may not use up all of the time."""
+        """Neither an explorer nor the first member on a lone worker may use up all the time."""
         ends_at = min(self._deadline(), self._patience_ends())
         if name == self._explorer:
             return now + (ends_at - now) / 4
-        if self._seats == 1 and self._queue:
-            return now + (ends_at - now) * 2 / 3
+        if self._seats == 1 and self._queue and self._jobs.keys() <= {"fit"}:
+            return now + (ends_at - now) / 2
         return self._deadline()
 
     def _start(self, name: str, worker: WorkerHandle, ends_at: float) -> None:
@@ -150,6 +150,7 @@ class Race:
         if isinstance(report, Proposed):
             needs = 2 * _SECONDS_A_CHANGE * (report.standing.changed - 1)
             if time.monotonic() + needs > self._search.ends_at:
+                self._tally.entries[name].too_late = True
                 return
         self._tally.hear(name, report)
         self._wake.set()

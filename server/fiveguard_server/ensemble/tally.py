@@ -38,6 +38,8 @@ class Entry:
     finish: Finish | None = None
     standing: Standing | None = None
     refused: int = 0
+    too_late: bool = False
+    """It had an answer too large to judge and commit in the time left."""
 
     @property
     def running(self) -> bool:
@@ -182,6 +184,8 @@ class Tally:
         if entry.standing is not None:
             proved = is_proved(entry.standing.gain, bound and bound.gain)
             outcome = RunOutcome.OPTIMAL if proved else RunOutcome.FEASIBLE
+        elif entry.too_late:
+            outcome = RunOutcome.TIMED_OUT
         elif entry.running:
             outcome = cut_off
         elif entry.finish is None:

@@ -25,9 +25,14 @@ def least_cost(tariff: Tariff, room: Vector, copies: float = 1) -> Vector:
         tariff = tariff._replace(unit=0.0)  # Whole PRBs in fractional frames have no linear ends.
     wanted = tariff.best(tariff.demand, copies)
     costs = np.where(fits, tariff.cost(wanted, copies) / copies, np.inf)
-    for index in np.flatnonzero(fits & (room < tariff.held(wanted))).tolist():
-        grant = tariff.best(tariff.most(float(room[index])), copies)
-        costs[index] = tariff.cost(grant, copies) / copies
+    tight = fits & (room < tariff.held(wanted))
+    if np.count_nonzero(tight):
+        grants = (room[tight] - tariff.guard) / tariff.stretch
+        if step := tariff.unit or tariff.whole:
+            grants = np.floor(grants / step) * step
+        each = tariff.price * tariff.stretch * grants + tariff.guard_cost
+        filled = each + tariff.penalty * (tariff.demand - grants) / copies
+        costs[tight] = np.minimum(filled, tariff.cost(tariff.leanest, copies) / copies)
     return costs
 
 
