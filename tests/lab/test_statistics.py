@@ -3,12 +3,15 @@
 import csv
 import io
 from dataclasses import fields
+from xml.etree import ElementTree
 
+import numpy as np
 import pytest
 
 from fiveguard import v1
 from fiveguard_server.lab.comparison import advantage_table, wins_table
 from fiveguard_server.lab.records import Step, Trial
+from fiveguard_server.lab.report.charts import Panel, draw_chart
 from fiveguard_server.lab.summary import summary_rows
 from fiveguard_server.lab.tables import as_csv
 
@@ -36,6 +39,22 @@ def test_the_lead_is_over_the_rival_that_ends_highest_and_skips_losses():
     assert leads["standing profit", "heuristic"] == pytest.approx(("iar", 10, 50, 2, 20))
     assert leads["net profit", "heuristic"] == pytest.approx(("iar", -10, 50, 2, 20))
     assert leads["standing profit", "algorithm"] == pytest.approx(("opt", -20, 0, 2, 0))
+
+
+def test_a_lead_over_the_tiny_profit_of_the_first_steps_is_not_the_peak():
+    trials = {
+        "full": [trial(standing_profit=[3, 110, *[200] * 8])],
+        "iar": [trial(standing_profit=[1, 100, *[200] * 8])],
+    }
+    row = advantage_table(trials).rows[0]
+    assert (row["peak_percent"], row["peak_step"]) == pytest.approx((10, 2))
+
+
+def test_curves_that_coincide_are_drawn_once_and_named():
+    curves = {"full": [0, 100], "iar": [0, 90], "opt": [0, 100.1]}
+    svg = draw_chart("profit", [Panel("Profit", {k: np.array([v]) for k, v in curves.items()})])
+    texts = list(ElementTree.fromstring(svg).itertext())
+    assert {"full ≈ opt", "full", "iar"} <= set(texts) and "opt" not in texts
 
 
 def test_a_level_counts_only_in_the_runs_that_asked_for_it():

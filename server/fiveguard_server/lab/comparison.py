@@ -46,15 +46,18 @@ def advantage_table(trials: Trials) -> Table:
         "Means over the runs are compared. The heuristics are iar, dtr and rnr; the algorithms "
         "are those and opt. The rival is the one that ends highest. Peak is the largest lead "
         "over it at any step; peak over all is the largest lead over whichever is best at that "
-        "step. Steps at which the other's value is not positive are left out."
+        "step. The first tenth of the steps, where profit is close to zero, is left out, as are "
+        "steps at which the other's value is not positive."
     )
     rows.sort(key=lambda row: str(row["strategy"]))
     return Table("Advantage of the ensembles", note, columns, rows)
 
 
 def lead(ours: Series, theirs: Series) -> Series:
-    """In percent of `theirs`."""
-    return 100 * ratio(ours - theirs, np.broadcast_to(theirs, ours.shape))
+    """In percent of `theirs`. Not for the first tenth of the steps, where any lead looks huge."""
+    leads = 100 * ratio(ours - theirs, np.broadcast_to(theirs, ours.shape))
+    leads[..., : len(theirs) // 10] = np.nan
+    return leads
 
 
 def _advantage(ours: Series, rivals: dict[str, Series]) -> dict[str, Cell]:

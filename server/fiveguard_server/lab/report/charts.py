@@ -16,10 +16,13 @@ from fiveguard_server.lab.series import Series, across_runs
 
 _MOST_POINTS = 140
 _COLUMNS = 2
+_DEADLINES = "deadlines"
+_FINEST_DIFFERENCE = 0.005
+"""Of a panel's height: about the width of a line."""
 # Curves often coincide, so those drawn first are wide, and the others differ in their dashes.
 _STYLES: dict[str, tuple[str, float, tuple[float, ...]]] = {
-    "full": ("#0072b2", 3.4, ()),
-    "paper": ("#e69f00", 2.0, ()),
+    "full": ("#0072b2", 2.8, ()),
+    "paper": ("#e69f00", 1.7, ()),
     "iar": ("#009e73", 1.4, (5, 2)),
     "dtr": ("#d55e00", 1.4, (6, 2, 1, 2)),
     "rnr": ("#cc79a7", 1.6, (2, 2)),
@@ -43,17 +46,18 @@ def draw_chart(name: str, panels: list[Panel]) -> str:
     """Each curve is the mean over the runs, in a band from the lowest run to the highest."""
     columns, rows = min(len(panels), _COLUMNS), math.ceil(len(panels) / _COLUMNS)
     with rc_context({"svg.fonttype": "none", "svg.hashsalt": name, "font.size": 10}):
-        height = 0.4 + 3.2 * rows
+        height = 0.4 + 3.3 * rows
         figure = Figure(figsize=(9.6, height))
-        figure.subplots_adjust(0.085, 0.5 / height, 0.98, 1 - 0.75 / height, 0.24, 0.42)
+        figure.subplots_adjust(0.085, 0.5 / height, 0.98, 1 - 0.9 / height, 0.24, 0.48)
         legend: dict[str, Line2D] = {}
         for index, panel in enumerate(panels, 1):
             axes = figure.add_subplot(rows, columns, index)
             _draw_panel(axes, panel)
             legend |= {str(line.get_label()): line for line in axes.get_lines()}
+        names = [label for label in (*_STYLES, _DEADLINES) if label in legend]
         figure.legend(
-            legend.values(),
-            list(legend),
+            [legend[label] for label in names],
+            names,
             loc="upper center",
             ncols=min(len(legend), 9),
             frameon=False,
@@ -67,9 +71,12 @@ def draw_chart(name: str, panels: list[Panel]) -> str:
 
 
 def _draw_panel(axes: Axes, panel: Panel) -> None:
-    for name, series in panel.curves.items():
-        _draw_curve(axes, name, series, is_spiky=bool(panel.deadlines))
-    axes.set_title(panel.title, loc="left", fontweight="bold", fontsize=11)
+    groups = [[name] for name in panel.curves] if panel.deadlines else _alike(panel.curves)
+    for name, *_ in groups:
+        _draw_curve(axes, name, panel.curves[name], is_spiky=bool(panel.deadlines))
+    axes.set_title(panel.title, loc="left", fontweight="bold", fontsize=11, pad=18)
+    merged = ";  ".join(" ≈ ".join(group) for group in groups if len(group) > 1)
+    axes.text(0, 1.025, merged, fontsize=9, color="#52606d", transform=axes.transAxes)
     axes.set_xlabel("Arrivals")
     axes.set_xlim(0, max(series.shape[1] for series in panel.curves.values()) * 1.01)
     axes.xaxis.set_major_locator(MaxNLocator(7, integer=True, steps=[1, 2, 5, 10]))
@@ -82,13 +89,24 @@ def _draw_panel(axes: Axes, panel: Panel) -> None:
         axes.set_yscale("log")
         axes.yaxis.set_minor_formatter(NullFormatter())
     for deadline in panel.deadlines:
-        axes.axhline(deadline, color="#d11a1a", linewidth=0.8, dashes=(4, 3), label="deadlines")
+        axes.axhline(deadline, color="#d11a1a", linewidth=0.8, dashes=(4, 3), label=_DEADLINES)
     axes.yaxis.set_major_formatter(StrMethodFormatter("{x:z,.10g}"))
     values = np.concatenate([series.ravel() for series in panel.curves.values()])
     if np.isnan(values).all():
         axes.text(0.5, 0.5, "None in this simulation", ha="center", transform=axes.transAxes)
     elif not panel.is_share and not panel.deadlines and np.nanmax(np.abs(values)) < 1e-6:
         axes.set_ylim(-0.05, 1)
+
+
+def _alike(curves: dict[str, Series]) -> list[list[str]]:
+    """Groups the curves that the eye could not tell apart; only the first of each is drawn."""
+    span = np.ptp(np.nan_to_num(np.array(list(curves.values()))))
+    tolerance = max(span * _FINEST_DIFFERENCE, 1e-6)
+    groups: dict[str, list[str]] = {}
+    for name, series in curves.items():
+        same = (it for it in groups if np.allclose(curves[it], series, 0, tolerance, True))
+        groups.setdefault(next(same, name), []).append(name)
+    return list(groups.values())
 
 
 def _draw_curve(axes: Axes, name: str, series: Series, is_spiky: bool) -> None:
@@ -102,7 +120,7 @@ def _draw_curve(axes: Axes, name: str, series: Series, is_spiky: bool) -> None:
         low, high = low[shown], high[shown]
     colour, width, dashes = _STYLES[name]
     if (high > low).any():
-        axes.fill_between(shown + 1, low, high, color=colour, alpha=0.1, linewidth=0)
+        axes.fill_between(shown + 1, low, high, color=colour, alpha=0.09, linewidth=0)
     axes.plot(
         shown + 1,
         across_runs(series)[shown],

@@ -47,7 +47,8 @@ def charts_of(trials: Trials) -> list[Chart]:
         Chart(
             "advantage",
             "Profit against the best heuristic",
-            "Each run is set against the same run of the single heuristic that ends highest.",
+            "Each run is set against the same run of the single heuristic that ends highest, "
+            "from the second tenth of the steps on.",
             list(_advantage_panels(trials)),
         ),
         Chart(

@@ -51,7 +51,7 @@ def publish(directory: Path, experiment: Experiment, archive: Archive) -> str:
     for section in sections:
         if section.svg:
             write_text(section.svg, directory / "figures" / f"{section.name}.svg")
-    title = f"Simulation of {experiment.workload.name} on {experiment.substrate_name}"
+    title = f"Workload {experiment.workload.name} on substrate {experiment.substrate_name}"
     page = render_page(title, facts, [_strategies_section(experiment), *sections])
     write_text(page, directory / "report.html")
     return summary
@@ -94,8 +94,8 @@ def _strategies_section(experiment: Experiment) -> Section:
     ]
     caption = (
         "Every strategy meets the same arrivals. In the figures, a line is the mean over the "
-        "runs, and its band reaches from the lowest run to the highest. Lines that coincide lie "
-        "on top of each other."
+        "runs, and its band reaches from the lowest run to the highest. Where a panel says "
+        "“full ≈ opt”, the two are too close to tell apart, and only the first is drawn."
     )
     return Section("strategies", "Strategies", caption, "", Table("", "", columns, rows))
 
