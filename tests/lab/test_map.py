@@ -89,6 +89,13 @@ def test_a_server_shows_its_level_and_is_filled_by_grants_and_overhead():
     assert float(fill.get("height")) == pytest.approx(float(outline.get("height")) / 4, abs=0.01)
 
 
+def test_drawing_leaves_the_substrate_as_it_was():
+    """An experiment draws between its runs, and knows its results by the substrate's bytes."""
+    substrate = builtin_substrate("synthetic")
+    drawn(substrate)
+    assert substrate == builtin_substrate("synthetic")
+
+
 def test_names_stay_text():
     name = '<script>&"]]>'
     svg = drawn(switches([name]), highlight=v1.Slice(id=name), title=f"\x01{name}")

@@ -81,8 +81,10 @@ def _check_selectors(item: Node, spec: v1.SliceSpec, substrate: v1.Substrate) ->
         (spec.radio_units, substrate.base_stations, "base station"),
     ):
         known = {host.id for host in hosts}
+        labels = {label for host in hosts for label in host.labels.items()}
         for part in parts:
-            for node in part.selector.nodes:
-                if node not in known:
-                    problem = f"{quoted(part.id)} selects {quoted(node)}"
-                    raise item.error(f"{problem}, which is not a {kind} of the substrate")
+            unknown = [node for node in part.selector.nodes if node not in known]
+            unknown += ["=".join(it) for it in part.selector.labels.items() if it not in labels]
+            if unknown:
+                problem = f"{quoted(part.id)} selects {quoted(unknown[0])}"
+                raise item.error(f"{problem}, which matches no {kind} of the substrate")

@@ -110,8 +110,9 @@ def _orbit(hub: complex, neighbours: list[complex], count: int, least: float) ->
 
 def _project(labels: list[Mapping[str, str]]) -> list[complex] | None:
     try:
-        degrees = [(float(each["lon"]), float(each["lat"])) for each in labels]
-    except (KeyError, ValueError):
+        # Indexing a protobuf map would add the key.
+        degrees = [(float(each.get("lon", "")), float(each.get("lat", ""))) for each in labels]
+    except ValueError:
         return None
     if len(set(degrees)) < 2 or not all(abs(x) <= 360 and abs(y) <= 90 for x, y in degrees):
         return None
