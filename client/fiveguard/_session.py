@@ -1,7 +1,6 @@
 """What both clients share: their settings, their channels and the choice of replica."""
 
 import ipaddress
-import math
 import re
 import threading
 from collections.abc import Sequence
@@ -17,6 +16,7 @@ DEFAULT_ADDRESS = "127.0.0.1:50051"
 Seconds = float | timedelta
 
 _MAX_MESSAGE_BYTES = 64 * 2**20
+_LONGEST_DURATION = 315_576_000_000
 _ADDRESS = re.compile(r"(?P<host>\[[0-9A-Za-z:.%]+\]|[\w.-]+):(?P<port>[0-9]{1,5})", re.ASCII)
 # A lone server gets longer to show a sign of life, since there is no other to turn to.
 _SILENCE_WITH_REPLICAS = 1.0
@@ -122,8 +122,8 @@ class Session(Generic[Channel]):
 
 def to_seconds(time: Seconds, name: str) -> float:
     seconds = time.total_seconds() if isinstance(time, timedelta) else float(time)
-    if not 0 <= seconds < math.inf:
-        raise ValueError(f"{name} must be a finite time of zero or more, not {time}")
+    if not 0 <= seconds <= _LONGEST_DURATION:
+        raise ValueError(f"{name} must be from zero to 10,000 years, not {time}")
     return seconds
 
 

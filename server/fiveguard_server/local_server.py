@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import runpy
 import shutil
 import signal
 import subprocess
@@ -13,8 +14,6 @@ import time
 from collections import deque
 from collections.abc import Iterable
 from typing import Self
-
-from fiveguard_server.cli.main import main
 
 _STOP_SECONDS = 10
 
@@ -122,4 +121,5 @@ def _end_with_parent(lifeline: int, directory: str) -> None:
 
 if __name__ == "__main__":
     threading.Thread(target=_end_with_parent, args=(os.dup(0), sys.argv[1]), daemon=True).start()
-    sys.exit(main(["serve", *sys.argv[2:]]))
+    sys.argv[1] = "serve"
+    runpy.run_module("fiveguard_server", run_name="__main__")

@@ -21,18 +21,21 @@ def add_connection_options(parser: argparse.ArgumentParser, *, json: bool = True
     def option(flag: str, metavar: str, text: str) -> None:
         group.add_argument(flag, metavar=metavar, help=text)
 
-    def time_option(flag: str, default: str, text: str) -> None:
+    def time_option(flag: str, default: str | None, text: str) -> None:
         group.add_argument(
             flag,
             type=duration,
             default=_variable(flag[2:]) or default,
             metavar="TIME",
-            help=f"{text} (default {default})",
+            help=f"{text} (default {default})" if default else text,
         )
 
     option("--server", "HOST:PORT", f"or replicas, with commas between (default {DEFAULT_ADDRESS})")
     time_option("--timeout", "30s", "the longest wait for a reply, beyond a search's deadline")
     time_option("--retry-for", "500ms", "how long to try again if the server is away or busy")
+    time_option(
+        "--max-silence", None, "when a silent server counts as dead (default 10s; 1s with replicas)"
+    )
     group.add_argument("--tls", action="store_true", help="use TLS with the public authorities")
     option("--tls-ca", "FILE", "use TLS and trust this authority")
     option("--tls-server-name", "NAME", "the name to expect in the server's certificate")
@@ -55,6 +58,7 @@ def connect(args: argparse.Namespace) -> Client:
             insecure=_switch(args, "insecure"),
             timeout=args.timeout,
             retry_for=args.retry_for,
+            max_silence=args.max_silence,
         )
     except ValueError as error:
         raise UsageError(str(error)) from error

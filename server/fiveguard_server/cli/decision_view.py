@@ -1,6 +1,7 @@
 """Decisions as text."""
 
 import argparse
+import textwrap
 
 from fiveguard import v1
 from fiveguard_server.cli.errors import DONE, REJECTED
@@ -16,7 +17,16 @@ _REASONS = {
     v1.REJECTION_REASON_DEADLINE: "no answer by the deadline, though one may exist",
     v1.REJECTION_REASON_NOT_FOUND: "no answer was found, though one may exist",
 }
-_UNITS = {"mips": " MIPS", "vms": " VMs", "prbs": " PRBs", "mbps": " Mbit/s", "rtt": " ms"}
+# The other constraints are met or not, and have no amounts worth showing.
+_UNITS = {
+    "min_gain": "",
+    "spread": " nodes",
+    "mips": " MIPS",
+    "vms": " VMs",
+    "prbs": " PRBs",
+    "mbps": " Mbit/s",
+    "rtt": " ms",
+}
 
 
 def show_decision(args: argparse.Namespace, decision: v1.Decision, subject: str, done: str) -> int:
@@ -41,23 +51,28 @@ def rejection(decision: v1.Decision, subject: str) -> list[str]:
     why = decision.rejection
     reason = _REASONS.get(why.reason) or named(why, "reason")
     lines = [f"Rejected {subject} in {elapsed(decision.elapsed)}: {reason}."]
-    lines += indented([why.message] if why.message else [])
+    lines += indented(
+        textwrap.wrap(why.message, 96, break_long_words=False, break_on_hyphens=False)
+    )
     if why.fits_at and (lower := named(why, "fits_at").upper()) not in why.message:
         lines.append(f"  It would fit at {lower}.")
     if why.blockers:
-        header = ["PART", "CONSTRAINT", "NEAREST", ">NEEDED", ">AVAILABLE"]
-        lines += ["", *indented(table([_blocker(it) for it in why.blockers], header))]
+        header = ["PART", "CONSTRAINT", "NEAREST"]
+        if any(it.constraint in _UNITS for it in why.blockers):
+            header += [">NEEDED", ">AVAILABLE"]
+        rows = [_blocker(it)[: len(header)] for it in why.blockers]
+        lines += ["", *indented(table(rows, header))]
     return lines
 
 
 def _blocker(blocker: v1.Blocker) -> list[str]:
     amounts = [blocker.needed, blocker.available]
-    unit = _UNITS.get(blocker.constraint, "")
+    unit = _UNITS.get(blocker.constraint)
     return [
         blocker.part or "-",
         blocker.constraint,
         blocker.resource or "-",
-        *(number(amount) + unit if any(amounts) else "-" for amount in amounts),
+        *("-" if unit is None else number(amount) + unit for amount in amounts),
     ]
 
 

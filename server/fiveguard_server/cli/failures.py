@@ -4,7 +4,7 @@ import sys
 
 from fiveguard import errors
 from fiveguard_server.cli.errors import FAILED, WRONG_USAGE, CommandError, UsageError
-from fiveguard_server.cli.terminal import harmless
+from fiveguard_server.cli.terminal import harmless, indented
 from fiveguard_server.formats.errors import FormatError
 from fiveguard_server.local_server import LocalServerError
 
@@ -21,7 +21,8 @@ def report(error: Exception) -> int:
     if isinstance(error, errors.FiveguardError):
         lines = _call_failure(error)
     elif isinstance(error, _EXPECTED):
-        lines = str(error).split("\n")
+        first, *rest = str(error).split("\n")
+        lines = [first, *indented(rest)]
     else:
         raise error
     print("fiveguard:", "\n".join(map(harmless, lines)), file=sys.stderr)

@@ -95,7 +95,7 @@ def _add_commands(
 ) -> None:
     if not words:
         parser.set_defaults(run_command=lambda _: parser.exit(2, parser.format_help()))
-    choices = parser.add_subparsers(title="commands", metavar="COMMAND", required=bool(words))
+    choices = parser.add_subparsers(title="commands", metavar="<subcommand>", required=bool(words))
     asked = next((at for at, word in enumerate(words) if word in commands), None)
     for name, entry in commands.items():
         description = f"{entry.summary[0].upper()}{entry.summary[1:]}."
