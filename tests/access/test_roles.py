@@ -56,6 +56,6 @@ def test_changes_and_denials_are_logged_with_their_caller_and_no_token(guarded):
     refusal(guarded.bob.Reoptimize, v1.ReoptimizeRequest())
     refusal(guarded.stub("fg_mistyped").GetUsage, v1.GetUsageRequest())
     guarded.server.wait_for_log("change", revision=revision, caller="alice")
-    guarded.server.wait_for_log("call_refused", rpc="Reoptimize", caller="bob", level="warning")
+    guarded.server.wait_for_log("call refused", rpc="Reoptimize", caller="bob", level="warning")
     written = guarded.server.output() + guarded.token_file.read_text()
     assert not [token for token in (*guarded.tokens.values(), "fg_mistyped") if token in written]

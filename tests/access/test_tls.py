@@ -44,7 +44,7 @@ def test_mutual_tls_names_the_caller_and_follows_a_rotation_step_by_step(tmp_pat
         assert owner_seen(server, old, alice) == "cert:alice", "half a certificate"
         shutil.copy(rotated.cert, served.cert)
         assert owner_seen(server, old, alice) == "cert:alice", "the key is still the old one"
-        assert len(server.logs("certificates_kept")) == 2
+        assert len(server.logs("certificates kept")) == 2
         shutil.copy(rotated.key, served.key)
         assert owner_seen(server, new, alice) == "cert:alice"
         assert owner_seen(server, old, alice) is None

@@ -5,7 +5,7 @@ from grpc import StatusCode
 
 from fiveguard import v1
 from fiveguard_server.access.roles import Caller, Role
-from fiveguard_server.access.tokens import TokenFile
+from fiveguard_server.access.tokens import TokenFile, add_token
 from fiveguard_server.cli.main import main
 from fiveguard_server.formats.errors import FormatError
 from tests.support.edge import admission, refusal
@@ -31,10 +31,13 @@ def test_a_new_token_works_at_once_and_a_revoked_one_ends_its_watch(guarded, cap
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
-def test_the_file_is_read_however_it_was_saved(tmp_path, encoding):
-    text = "# team\n\n" + line("t").replace(" ", "\t ").replace("\n", " # note\n")
+def test_the_file_is_read_and_added_to_however_it_was_saved(tmp_path, encoding):
+    text = "# team\n\n" + line("t").replace(" ", "\t ").replace("\n", " # no line end")
     (tmp_path / "tokens").write_text(text, encoding, newline="\r\n")
-    assert TokenFile(tmp_path / "tokens").caller_of("t") == ALICE
+    tokens = TokenFile(tmp_path / "tokens")
+    assert tokens.caller_of("t") == ALICE
+    second = add_token(tmp_path / "tokens", ALICE)
+    assert tokens.caller_of("t") == tokens.caller_of(second) == ALICE
 
 
 @pytest.mark.parametrize(

@@ -3,6 +3,7 @@
 import json
 import socket
 
+import pytest
 from grpc_health.v1 import health_pb2, health_pb2_grpc
 
 from fiveguard_server.api.address import Address
@@ -13,12 +14,15 @@ from tests.support.tools import run_tool
 SERVICE = "fiveguard.v1.AdmissionService"
 
 
-def test_buf_curl_admits_a_slice_through_reflection_alone(edge_server, stub):
+@pytest.mark.parametrize("reflection", ["grpc-v1", "grpc-v1alpha"])
+def test_buf_curl_admits_a_slice_through_reflection_alone(edge_server, stub, reflection):
     spec = {"isolation": "ISOLATION_LEVEL_L1", "functions": [{"id": "f", "mips": 500}]}
     request = {"slice_id": "foreign", "spec": spec, "search": {"deadline": "60s"}}
     url = f"http://{edge_server.address}/{SERVICE}/AdmitSlice"
-    flags = ("--protocol", "grpc", "--http2-prior-knowledge", "--data", json.dumps(request))
-    decision = json.loads(run_tool("buf", "curl", *flags, url))["decision"]
+    flags = ("--protocol", "grpc", "--http2-prior-knowledge", "--reflect-protocol", reflection)
+    decision = json.loads(run_tool("buf", "curl", *flags, "-d", json.dumps(request), url))[
+        "decision"
+    ]
     assert decision["admitted"] and decision["slice"]["spec"] == spec
 
 
@@ -47,7 +51,7 @@ def test_the_unauthenticated_metrics_name_no_slice(edge_server, stub):
 def test_every_log_line_is_json_whatever_a_caller_sends(edge_server, stub):
     stub.AdmitSlice(admission('quote" } {'))
     refusal(stub.AdmitSlice, admission('\n{"event": "forged"}'))
-    edge_server.wait_for_log("call_refused", rpc="AdmitSlice", reason="INVALID_REQUEST")
+    edge_server.wait_for_log("call refused", rpc="AdmitSlice", reason="INVALID_REQUEST")
     entries = [json.loads(line) for line in edge_server.output().splitlines()]
     assert all({"event", "level", "timestamp"} <= entry.keys() for entry in entries)
     assert not edge_server.logs("forged")

@@ -25,7 +25,7 @@ def start_error(server):
     finally:
         server.close()
     last = json.loads(server.output().splitlines()[-1])
-    assert last["event"] == "cannot_start"
+    assert last["event"] == "cannot start"
     return last["error"]
 
 
@@ -99,3 +99,14 @@ def test_sigterm_refuses_new_work_finishes_the_rest_and_leaves_no_process(tmp_pa
         listed = server.restart().stub.ListSlices(v1.ListSlicesRequest()).slices
         assert [held.id for held in listed] == ["a", "b"]
         assert server.stop(signal.SIGINT) == 0
+
+
+def test_a_search_that_would_outlast_the_grace_is_ended_and_the_exit_is_clean(tmp_path):
+    with Server(tmp_path, "--grace", 1, store=":memory:") as server:
+        install_tiny_substrate(server.stub)
+        with frozen_workers(server):
+            in_hand = [server.stub.AdmitSlice.future(slow_admission(id)) for id in "ab"]
+            wait_for_queue(server, 1)
+            assert server.stop() == 0
+        for call in in_hand:
+            assert call.code() is StatusCode.UNAVAILABLE or not call.result().decision.admitted

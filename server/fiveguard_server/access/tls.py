@@ -55,9 +55,9 @@ class _Rotation:
             try:
                 configuration = _configuration(self._files)
             except FormatError as error:
-                log.warning("certificates_kept", error=str(error))
+                log.warning("certificates kept", error=str(error))
                 return None
-            log.info("certificates_reloaded")
+            log.info("certificates reloaded")
             return configuration
 
 

@@ -47,22 +47,30 @@ class TokenFile:
         try:
             text = read_text(self._path)
         except FormatError as error:
-            log.error("tokens_kept", error=str(error))
+            log.error("tokens kept", error=str(error))
             return
         # The good lines are taken, so that a slip in one cannot undo a revocation in another.
         self._callers, faults = _parse(text)
         for line, fault in faults:
-            log.error("token_ignored", file=str(self._path), line=line, error=fault)
-        log.info("tokens_reloaded", tokens=len(self._callers))
+            log.error("token ignored", file=str(self._path), line=line, error=fault)
+        log.info("tokens reloaded", tokens=len(self._callers))
 
 
 def add_token(path: Path, caller: Caller) -> str:
-    """Makes a token and records its digest. A running server never sees half a file."""
-    text = read_text(path) if path.exists() else "# NAME ROLE sha256:DIGEST\n"
+    """Makes a token and records its digest."""
+    text = read_text(path) if path.exists() else ""
     _parse_strictly(text, path)
+    if text and path.read_bytes() != text.encode():
+        write_text(text, path)  # It was saved in another encoding, or with other line ends.
     token = f"fg_{secrets.token_urlsafe(32)}"
-    lines = [*text.splitlines(), f"{caller.name} {caller.role.value} {digest_of(token)}", ""]
-    write_text("\n".join(lines), path)
+    unfinished = bool(text) and not text.endswith("\n")
+    line = "\n" * unfinished + f"{caller.name} {caller.role.value} {digest_of(token)}\n"
+    try:
+        # Appending keeps the file's owner, and the lines of commands that run at the same time.
+        with path.open("ab") as file:
+            file.write(line.encode())
+    except OSError as error:
+        raise FormatError(str(path), f"cannot be written: {error.strerror}") from None
     return token
 
 

@@ -171,14 +171,14 @@ def _failure_of(error: Exception, rpc: _Rpc) -> CallError:
         return error.with_traceback(None)
     if isinstance(error, grpc.aio.BaseError):
         return CallError(StatusCode.CANCELLED, "CANCELLED", "the caller has gone")
-    log.error("call_failed", rpc=rpc.name, exc_info=error)
+    log.error("call failed", rpc=rpc.name, exc_info=error)
     return CallError(StatusCode.INTERNAL, "INTERNAL", "the server failed; its log has the cause")
 
 
 def _log_refusal(failure: CallError, rpc: _Rpc, caller: Caller | None, context: Context) -> None:
     write = log.warning if failure.code in _DENIALS else log.debug
     write(
-        "call_refused",
+        "call refused",
         rpc=rpc.name,
         code=failure.code.name,
         reason=failure.reason,

@@ -52,7 +52,7 @@ async def _page_for(method: str, target: str, pages: Pages) -> Page:
     try:
         return await render()
     except Exception:
-        log.exception("page_failed")
+        log.exception("page failed")
         return Page(HTTPStatus.INTERNAL_SERVER_ERROR, b"see the server's log\n")
 
 

@@ -7,7 +7,7 @@ import socket
 
 import grpc
 from grpc_health.v1 import health, health_pb2, health_pb2_grpc
-from grpc_reflection.v1alpha import reflection
+from grpc_reflection.v1alpha import reflection, reflection_pb2
 
 from fiveguard_server.access.tls import TlsFiles, server_credentials
 from fiveguard_server.api.address import Address
@@ -25,8 +25,7 @@ class Listener:
         self._server = grpc.aio.server(options=_options(settings.limits.message_mib << 20))
         self._health = health.aio.HealthServicer()
         health_pb2_grpc.add_HealthServicer_to_server(self._health, self._server)
-        services = (SERVICE.full_name, health.SERVICE_NAME, reflection.SERVICE_NAME)
-        reflection.enable_server_reflection(services, self._server)
+        _add_reflection(self._server)
         self.address = settings.listen._replace(port=self._bind(settings))
 
     def _bind(self, settings: Settings) -> int:
@@ -64,6 +63,21 @@ class Listener:
         statuses = health_pb2.HealthCheckResponse
         for name in ("", SERVICE.full_name):
             await self._health.set(name, statuses.SERVING if ready else statuses.NOT_SERVING)
+
+
+def _add_reflection(server: grpc.aio.Server) -> None:
+    services = (SERVICE.full_name, health.SERVICE_NAME, reflection.SERVICE_NAME)
+    reflection.enable_server_reflection(services, server)
+    # The library serves only v1alpha, whose messages v1 repeats under another name.
+    method = grpc.stream_stream_rpc_method_handler(
+        reflection.aio.ReflectionServicer(services).ServerReflectionInfo,
+        reflection_pb2.ServerReflectionRequest.FromString,
+        reflection_pb2.ServerReflectionResponse.SerializeToString,
+    )
+    stable = grpc.method_handlers_generic_handler(
+        "grpc.reflection.v1.ServerReflection", {"ServerReflectionInfo": method}
+    )
+    server.add_generic_rpc_handlers((stable,))
 
 
 def cannot_listen(address: Address, flag: str, error: OSError) -> StartError:

@@ -47,7 +47,7 @@ def serve(settings: Settings) -> int:
         with asyncio.Runner(loop_factory=_loop_factory()) as runner:
             runner.run(_Process(settings).run())
     except (StartError, FormatError, StoreError, UnsoundStateError, ControlError) as error:
-        log.error("cannot_start", error=str(error))
+        log.error("cannot start", error=str(error))
         return 1
     except Exception:
         log.exception("crashed")
