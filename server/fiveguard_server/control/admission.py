@@ -44,10 +44,11 @@ def replay(state: State, caller: Caller, slice_id: str, spec: SliceSpec) -> Deci
     """The answer to a retry; None if the id is free."""
     if (stored := state.network.slices.get(slice_id)) is None:
         return None
-    if caller.sees(stored.owner) and stored.spec == spec:
+    is_own = stored.owner == caller.name
+    if is_own and stored.spec == spec:
         return Decision(state.revision, stored, replayed=True)
     # Of another owner's slice, not even whether the spec is the same may show.
-    why = "exists with another spec" if caller.sees(stored.owner) else "is taken"
+    why = "exists with another spec" if is_own else "is taken"
     raise ControlError(Reason.SLICE_EXISTS, f"slice id {slice_id!r} {why}", slice_id=slice_id)
 
 

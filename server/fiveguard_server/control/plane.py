@@ -14,7 +14,7 @@ import structlog
 
 from fiveguard_server.control import admission, lifetimes, reshaping, seeding, updating
 from fiveguard_server.control.calls import Call, Caller, SearchOptions, SliceFilter
-from fiveguard_server.control.errors import shutting_down
+from fiveguard_server.control.errors import ControlError, shutting_down
 from fiveguard_server.control.job import Job, Step
 from fiveguard_server.control.listing import list_page
 from fiveguard_server.control.observer import Answered, Observer, Operation
@@ -45,6 +45,8 @@ class ControlPlane:
         self._writer = Writer(store, self._committed, ensemble, observer, max_waiting)
         self._writing: asyncio.Task[None] | None = None
         self._following: asyncio.Task[None] | None = None
+        self.failed = asyncio.Event()
+        """Set if a fault has ended one of its loops; the process should then exit."""
         self._accepting = False
         self._closed = asyncio.Event()
 
@@ -60,7 +62,12 @@ class ControlPlane:
         self._writing = self._keep_running(self._writer.run())
         self._accepting = True
         call = Call(seeding.Seeder(), time.monotonic())
-        await self._change(call, partial(seeding.seed, substrate=seed))
+        try:
+            await self._change(call, partial(seeding.seed, substrate=seed))
+        except ControlError:
+            # A store that cannot take the expiries just now can still be served from.
+            if not self._committed.has_substrate:
+                raise
 
     async def close(self, grace: float) -> None:
         """Takes no more calls, finishes those in hand within `grace` seconds and ends watches."""
@@ -247,6 +254,7 @@ class ControlPlane:
             if not task.cancelled() and (error := task.exception()):
                 log.critical("the control plane failed", exc_info=error)
                 self._accepting = False
+                self.failed.set()
 
         task = asyncio.ensure_future(work)
         task.add_done_callback(ended)

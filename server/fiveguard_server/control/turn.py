@@ -40,7 +40,7 @@ class Turn:
         """Any arrival ends the search."""
         self.cut_short = False
         """The caller's search had to make way before it had an answer."""
-        self.has_raced = False
+        self.has_raced = self.used_a_draft = False
         self.abandoned = False
         self._ensemble, self._observer, self._look_behind = ensemble, observer, look_behind
         self._search: Search | None = None
@@ -112,6 +112,7 @@ class Turn:
         if not self.has_raced:
             self.has_raced = True
             self._look_behind(self)
+        self.used_a_draft |= network is not self.network
         search.contended = self.contended
         if yielding:
             search.ends_at = min(search.ends_at, self.make_way_at)

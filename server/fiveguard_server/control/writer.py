@@ -66,6 +66,8 @@ class Writer:
         self._store, self._ensemble, self._observer = store, ensemble, observer
         self._store_turn = StoreTurn(store)
         self._turn: Turn | None = None
+        self._next_expiry_ns: int | None = None
+        """As at the start of the turn, during which slices may be out of the network on trial."""
         self._finish_by: float | None = None
         self._idle_since = time.monotonic()
         self._healing_went_first = False
@@ -185,7 +187,7 @@ class Writer:
         job.started_at = job.started_at or now
         ends_at = turn_end(job, now, self.committer.commit_time.seconds, self._store.shared)
         turn = Turn(job, working, self._ensemble, self._observer, ends_at, self._look_behind)
-        self._turn = turn
+        self._turn, self._next_expiry_ns = turn, working.next_expiry_ns()
         try:
             step = await job.decide(turn)
         except ControlError as error:
@@ -214,7 +216,7 @@ class Writer:
             self.committer.submit(job, step)
             if step.kind in _MAY_FREE_ROOM:
                 self.healer.room_appeared()
-            if step.substrate is not None:
+            if step.substrate is not None or turn.used_a_draft:
                 self._ensemble.sync(working.network)
 
     def _second_try(self, turn: Turn) -> int | None:
@@ -239,8 +241,8 @@ class Writer:
             turn.hurry(*self.queue.most_pressing(now))
         if self._finish_by is not None:
             turn.hurry(now + (self._finish_by - now) / (len(self.queue) + 2))
-        if (end_ns := self._working.next_expiry_ns()) is not None:
-            turn.hurry(expiry_make_way_time(turn.job, end_ns, now), contended=False)
+        if self._next_expiry_ns is not None:
+            turn.hurry(expiry_make_way_time(turn.job, self._next_expiry_ns, now), contended=False)
 
     def _on_taken_back(self) -> None:
         self._wake.set()
