@@ -71,6 +71,22 @@ def pod(root, manifests, secrets=None):
     return Container(root, manifests.container["args"], environment, mounts.values())
 
 
+def update_secret(mount, **files):
+    (mount / "..2").mkdir()
+    for key, text in files.items():
+        (mount / "..2" / key).write_text(text)
+    (mount / "..next").symlink_to("..2")
+    (mount / "..next").replace(mount / "..data")
+
+
+def is_refused(client):
+    try:
+        client.get_usage()
+    except errors.UnauthenticatedError:
+        return True
+    return False
+
+
 def assert_probes_pass(server, manifests):
     for probe in ("startupProbe", "readinessProbe", "livenessProbe"):
         request = manifests.container[probe]["httpGet"]
@@ -123,8 +139,8 @@ def test_high_availability_shares_one_database_behind_tls_and_tokens(tmp_path, d
             running.callback(server.launch().close)
         for server in (first, second):
             assert_probes_pass(server.wait_ready(), manifests)
-        with client_of(first, token=None) as stranger, pytest.raises(errors.UnauthenticatedError):
-            stranger.get_usage()
+        with client_of(first, token=None) as stranger:
+            assert is_refused(stranger)
         with client_of(first) as client:
             client.apply_substrate(SUBSTRATE)
             admitted = client.admit_slice("shared", cell("L1", "shared"), deadline=60).slice
@@ -133,6 +149,8 @@ def test_high_availability_shares_one_database_behind_tls_and_tokens(tmp_path, d
         wait_until(lambda: Scrape.of(second)("slices") == 1, "the idle replica's gauges to follow")
         with client_of(second) as client:
             assert client.get_slice("shared") == admitted
+            update_secret(tmp_path / "pod-1/etc/fiveguard/tokens", tokens="# all revoked\n")
+            wait_until(lambda: is_refused(client), "the changed Secret to be read")
 
 
 def test_the_compose_file_follows_the_specification_and_mounts_what_exists():
