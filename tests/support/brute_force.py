@@ -1,7 +1,7 @@
 """The best gain of a tiny problem, by trying every arrangement and asking the verifier.
 
 It shares nothing with the formulation. Grants of MIPS and Mbit/s are tried in whole units, so it
-is exact on `whole_numbers` substrates, where those are the only corners that a best answer has.
+is exact on `tiny_substrate` and `tiny_spec`, where those are the only corners that a best answer has.
 """
 
 import itertools
@@ -74,37 +74,42 @@ def best_verdict(network, problem):
     if target and problem.previous:
         formerly[target.id] = problem.previous
 
-    def alone(placed):
-        """Each valid embedding, with the most that it can add: it may share all server overhead."""
-        for embedding in _embeddings(placed.spec, substrate):
-            if (verdict := judge_change(draft, [placed.placed(embedding)], formerly)).valid:
-                guards = draft.trial(verdict.slices).footprints[placed.id].guard_cost
-                yield verdict.costs._replace(overhead=guards).profit, embedding
-
-    menus = [sorted(alone(placed), key=lambda offer: -offer[0]) for placed in free]
-    if not all(menus):
-        return None
     best = None
 
-    def extend(proposal, gain):
+    def offers(placed, embeddings):
+        """Those that fit the draft, by the most that each can add: it may share all overhead."""
+        verdicts = (judge_change(draft, [placed.placed(it)], formerly) for it in embeddings)
+        valid = [verdict for verdict in verdicts if verdict.valid]
+        return sorted(valid, key=_gain_before_overhead, reverse=True)
+
+    def extend(proposal, gain, migrations, menus):
         nonlocal best
-        depth = len(proposal)
-        if depth == len(free):
+        if not menus:
             verdict = judge(network, problem, proposal)
             if verdict.valid and (best is None or _rank(verdict) > _rank(best)):
                 best = verdict
             return
-        to_come = sum(menu[0][0] for menu in menus[depth + 1 :])
-        for most, embedding in menus[depth]:
-            if best is not None and gain + most + to_come < best.gain - 1e-6:
-                return
-            placed = free[depth].placed(embedding)
-            if (step := judge_change(draft, [placed], formerly)).valid:
-                with draft.supposing([placed]):
-                    extend({**proposal, placed.id: embedding}, gain + step.gain)
+        first, *rest = sorted((offers(*menu) for menu in menus), key=len)
+        to_come = sum(_gain_before_overhead(menu[0]) for menu in rest) if first else 0
+        later = [
+            (menu[0].slices[0], [it.slices[0].embedding for it in menu]) for menu in rest if menu
+        ]
+        for step in first:
+            moved = migrations + step.migrations
+            if problem.max_migrations is not None and moved > problem.max_migrations:
+                continue
+            if best is None or gain + step.gain + to_come > best.gain - 1e-6:
+                with draft.supposing(step.slices):
+                    placed = {it.id: it.embedding for it in step.slices}
+                    extend(proposal | placed, gain + step.gain, moved, later)
 
-    extend({}, draft.totals.profit - network.totals.profit)
+    menus = [(placed, list(_embeddings(placed.spec, substrate))) for placed in free]
+    extend({}, draft.totals.profit - network.totals.profit, 0, menus)
     return best
+
+
+def _gain_before_overhead(verdict):
+    return verdict.gain + verdict.costs.overhead
 
 
 def _rank(verdict):

@@ -79,6 +79,25 @@ def random_substrate(rng, *, servers=3, base_stations=2, switches=1, extra_links
     return substrate
 
 
+def twin_substrate(rng, *, sites=5):
+    """A `random_substrate` hub with identical sites around it: a server and its base station."""
+    substrate = random_substrate(rng, servers=1, base_stations=1, switches=0, extra_links=0)
+    server, station, link = substrate.servers[0], substrate.base_stations[0], substrate.links[0]
+    for index in range(1, sites + 1):
+        for model, collection, id in (
+            (server, substrate.servers, f"s{index}"),
+            (station, substrate.base_stations, f"b{index}"),
+        ):
+            collection.append(model)
+            collection[-1].id = id
+        for end in (f"b{index}", "s0"):
+            substrate.links.add(
+                id=f"s{index}-{end}", a=f"s{index}", b=end, slot_mbps=link.slot_mbps, rtt_ms=1
+            )
+    substrate.policy.max_hops = rng.choice((1, 1, 2, 3))
+    return substrate
+
+
 def random_spec(
     rng, substrate, *, max_functions=2, max_radio_units=1, level=None, high_priority=None
 ):

@@ -1,13 +1,39 @@
 """Seeded histories of admissions, releases, updates, drains and failures, for solver tests."""
 
 import random
+import time
 from dataclasses import replace
 
+from fiveguard_server.ensemble.members import member
+from fiveguard_server.ensemble.runner import MemberResult, Referee, Timer
 from fiveguard_server.model.network import Network
 from fiveguard_server.model.problem import Problem
 from fiveguard_server.model.substrate import ResourceState
+from fiveguard_server.model.verifier import judge
 from fiveguard_server.wire.substrates import substrate_from_proto, with_resource_state
 from tests.support.cases import new_slice, random_spec, random_substrate
+
+
+def solve_for_gain(name, network, problem, solver="highs", seed=0):
+    """Like `run_member`, but an update is not first held to its old nodes: only gain counts."""
+    verdicts, refused = [], []
+    referee = Referee(
+        network, problem, Timer(time.monotonic() + 120), lambda *_: None, refused.append
+    )
+
+    def propose(proposal):
+        verdicts.append(task.propose(proposal))
+        return verdicts[-1]
+
+    with referee.task() as task:
+        finish = member(name)(replace(task, propose=propose, solver=solver, seed=seed))
+    if finish.bound is not None:
+        lifted = [problem.target.id] if problem.target else []
+        finish = finish._replace(bound=finish.bound + network.trial((), lifted).costs.profit)
+    valid = [verdict for verdict in verdicts if verdict.valid]
+    best = max(valid, key=lambda it: (round(it.gain, 6), -len(it.slices)), default=None)
+    verdict = best and judge(network, problem, {it.id: it.embedding for it in best.slices})
+    return MemberResult(verdict, finish, refused)
 
 
 class History:

@@ -3,7 +3,6 @@
 import random
 from collections.abc import Iterable
 
-from fiveguard_server.model.costs import is_proved
 from fiveguard_server.solvers.milp.backends.base import Status
 from fiveguard_server.solvers.milp.formulation import Formulation
 from fiveguard_server.solvers.milp.scope import OutOfTimeError, Scope, TooLargeError, check_time
@@ -21,6 +20,7 @@ _ROUNDS_TO_IMPROVE = 5
 _WAYS_A_ROUND = 4
 _COLUMNS_A_SLICE = 600
 _MAX_NODES = 200
+_WORTHWHILE = 1e-3
 
 
 def solve(task: Task) -> Finish:
@@ -55,8 +55,7 @@ class LocalRepair:
             hosts = way.hosts.values() if way else ()
             if self._repair(in_the_way, resources, hosts, _SIZES[fruitless]):
                 return
-            gained = best.proposal is not None and not is_proved(before, best.gain)
-            fruitless = 0 if gained else fruitless + 1
+            fruitless = 0 if best.gain > before + _WORTHWHILE else fruitless + 1
 
     def _is_answered(self) -> bool:
         min_gain = self._task.problem.min_gain

@@ -1,6 +1,7 @@
 """The answer that the improving members start from."""
 
 from fiveguard_server.model.embedding import Embedding
+from fiveguard_server.model.verifier import judge
 from fiveguard_server.solvers.insertion import cheapest_insertion
 from fiveguard_server.solvers.milp.best import Best
 from fiveguard_server.solvers.task import Task
@@ -14,7 +15,10 @@ def opening_answer(task: Task) -> Best:
     if (target := task.problem.target) is None:
         best.offer({})
     elif (embedding := insert_target(task)) is not None:
-        best.offer({target.id: embedding})
+        # An insertion knows nothing of the migration budget.
+        proposal = {target.id: embedding}
+        if task.problem.previous is None or judge(task.network, task.problem, proposal).valid:
+            best.offer(proposal)
     return best
 
 

@@ -68,7 +68,7 @@ def _optimise(task: Task, scope: Scope, best: Best) -> Finish:
                 finish = Finish(Ending.OUT_OF_TIME, max(bound, best.gain), model.all_routes)
             if status is Status.STOPPED:
                 break
-            if is_real or not model.pools.copies or is_proved(best.gain, bound):
+            if is_real or not model.pools.copies or best.meets(bound):
                 calm(task, best)
                 return finish._replace(ending=Ending.EXHAUSTED)
     except (OutOfTimeError, TooLargeError):

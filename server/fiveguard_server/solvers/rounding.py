@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from fiveguard_server.model.costs import is_proved
 from fiveguard_server.solvers.milp.backends import open_backend
 from fiveguard_server.solvers.milp.backends.base import Status
 from fiveguard_server.solvers.milp.best import Best
@@ -82,7 +81,7 @@ def _round(model: Formulation, best: Best, rule: Rule, dives: Sequence[int]) -> 
             values = diver.dive(rule, max_dead_ends)
             if values is not None and (proposal := decode(model, values).proposal) is not None:
                 best.offer(proposal)
-            if is_proved(best.gain, bound) and best.proposal is not None:
+            if best.meets(bound):
                 break
             if min_gain is not None and bound < min_gain:
                 break

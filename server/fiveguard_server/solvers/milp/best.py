@@ -2,7 +2,7 @@
 
 import math
 
-from fiveguard_server.model.costs import gain_noise
+from fiveguard_server.model.costs import gain_noise, is_proved
 from fiveguard_server.model.problem import Proposal
 from fiveguard_server.solvers.task import Task
 
@@ -24,6 +24,10 @@ class Best:
             self.gain = verdict.gain
             self.proposal = {it.id: it.embedding for it in verdict.slices if it.embedding}
         return True
+
+    def meets(self, bound: float) -> bool:
+        """Whether there is an answer, and no more than solver tolerance between it and the bound."""
+        return self.proposal is not None and is_proved(self.gain, bound)
 
     @property
     def changed(self) -> list[str]:

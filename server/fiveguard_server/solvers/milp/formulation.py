@@ -60,6 +60,7 @@ class Formulation:
         self.blocks: list[Block] = []
         self.surcharge = 0.0
         """The most by which tie-breaking costs can understate a gain."""
+        self._nudged: set[int] = set()
         self._moves: Terms = []
         free = set(scope.free)
         self.settled: dict[str, Embedding] = {
@@ -146,7 +147,7 @@ class Formulation:
             choice.by_ends.setdefault((option.a, option.b), []).append(index)
             for leg in option.legs:
                 crossing.setdefault((leg, sizing), []).append(columns)
-        if any(columns.trim is not None for columns in choice.columns):
+        if any(it.trim in self._nudged for it in choice.columns):
             self.surcharge += 2 * _LEAST_TRIM_COST * size
 
         for (leg, sizing), users in crossing.items():
@@ -172,10 +173,11 @@ class Formulation:
         cost = (
             sizing.penalty * first_loss if is_even else 0.0
         ) - sizing.price * sizing.freed * slots
-        if abs(cost) * span < _LEAST_TRIM_COST:
-            # Nothing is degraded for nothing.
-            cost = _LEAST_TRIM_COST / span
         trim = program.column(cost, span * size, integer=sizing.stepped)
+        if abs(cost) * span < _LEAST_TRIM_COST and (is_even or not sizing.penalty):
+            # Nothing is degraded for nothing.
+            program.costs[trim] = _LEAST_TRIM_COST / span
+            self._nudged.add(trim)
         program.at_most([(trim, 1.0), (count, -span)])
         if not is_even:
             unit = 1.0 if sizing.whole else sizing.frame

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 Vector = NDArray[np.float64]
 Terms = list[tuple[int, float]]
 
-_LARGEST_COST = 1e12
+LARGEST_COST = 1e12
+_LARGEST_TOTAL = 1e8
 _LARGEST_TYPICAL_COST = 1e5
 
 
@@ -80,14 +81,15 @@ class Program:
     def cost_of(self, values: Iterable[float]) -> float:
         return math.fsum(cost * value for cost, value in zip(self.costs, values, strict=True))
 
-    def matrix(self) -> Matrix:
-        """Prohibitive costs are cut down to what solvers can take, which keeps bounds valid."""
+    def matrix(self, expected_cost: float = 0.0) -> Matrix:
+        """Costs far above the expected total are cut to what solvers take; bounds stay valid."""
         costs = np.array(self.costs)
         sizes = np.abs(costs[costs != 0])
         typical = float(np.sort(sizes)[sizes.size // 4]) if sizes.size else 0.0
-        shrink = max(1.0, typical / _LARGEST_TYPICAL_COST, -costs.min() / _LARGEST_COST)
+        shrink = max(1.0, typical / _LARGEST_TYPICAL_COST, -costs.min() / LARGEST_COST)
+        shrink = max(shrink, expected_cost / _LARGEST_TOTAL)
         return Matrix(
-            np.minimum(costs / shrink, _LARGEST_COST),
+            np.minimum(costs / shrink, LARGEST_COST),
             self.offset / shrink,
             1 / shrink,
             np.array(self.upper, dtype=np.float64),

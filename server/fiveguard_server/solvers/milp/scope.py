@@ -43,8 +43,8 @@ def check_time(clock: Clock) -> None:
 
 
 def movable_slices(network: Network) -> list[str]:
-    return [
+    return sorted(
         id
         for id, placed in network.slices.items()
         if placed.embedding is not None and not placed.spec.high_priority
-    ]
+    )

@@ -13,7 +13,7 @@ from fiveguard_server.solvers.milp.best import Best
 from fiveguard_server.solvers.milp.decoding import decode
 from fiveguard_server.solvers.milp.encoding import encode
 from fiveguard_server.solvers.milp.formulation import Formulation
-from fiveguard_server.solvers.milp.program import Matrix, Vector
+from fiveguard_server.solvers.milp.program import LARGEST_COST, Matrix, Vector
 from fiveguard_server.solvers.milp.scope import check_time
 from fiveguard_server.solvers.milp.tenancy import FULL_SLOT
 
@@ -42,6 +42,10 @@ def search(
     ends_at = time.monotonic() + seconds
     first = attempt = _Attempt(model, best, ends_at)
     result = first.run(max_nodes)
+    if result.status is Status.OPTIMAL and first.paid_cut_cost(result.values):
+        # Its answer has shown the real size of the costs.
+        first = attempt = _Attempt(model, best, ends_at)
+        result = first.run(max_nodes)
     for _ in range(_RETRIES):
         if not attempt.near_misses:
             break
@@ -66,22 +70,25 @@ def is_infeasible(model: Formulation) -> bool:
 
 def gain_bound(model: Formulation, matrix: Matrix, objective: float) -> float:
     """From a solver's bound, allowing for tie-breaking costs and for rounding in large sums."""
-    return -objective / matrix.scale + model.surcharge + 1e-13 * abs(model.program.offset)
+    rounding = 1e-13 * abs(model.program.offset) + 1e-6 * (1 / matrix.scale - 1)
+    return float(-objective / matrix.scale + model.surcharge + rounding)
 
 
 class _Attempt:
     def __init__(self, model: Formulation, best: Best, ends_at: float) -> None:
         self._model, self._best, self._ends_at = model, best, ends_at
         self._task = model.task
-        self._matrix = model.program.matrix()
+        self._start = None if best.proposal is None else encode(model, best.proposal)
+        self._matrix = model.program.matrix(
+            model.program.cost_of(self._start) if self._start else 0
+        )
         self._offered = math.inf
         self.bound = math.inf
         self.is_real = True
         self.near_misses: tuple[int, ...] = ()
 
     def run(self, max_nodes: int | None) -> Result:
-        task, best = self._task, self._best
-        start = None if best.proposal is None else encode(self._model, best.proposal)
+        task, start = self._task, self._start
         check_time(task.clock)
         seconds = max(0.0, min(task.clock.remaining(), self._ends_at - time.monotonic()))
         result = open_backend(task.solver, self._matrix).solve(
@@ -95,6 +102,10 @@ class _Attempt:
             matrix = self._matrix
             self._improved(result.values, float(matrix.costs @ result.values) + matrix.offset)
         return result
+
+    def paid_cut_cost(self, values: Vector | None) -> bool:
+        cut = self._matrix.costs >= LARGEST_COST
+        return values is not None and bool((values[cut] > 1e-6).any())
 
     def _improved(self, values: Vector, objective: float) -> None:
         gain = -objective / self._matrix.scale

@@ -9,6 +9,7 @@ from fiveguard_server.model.substrate import Substrate
 TOLERANCE = 1e-9
 _SMALLEST_GRANT = 1e-6
 _FLOAT_NOISE = 1e-12
+_MOST_FRAMES = 1e6
 
 
 class Sizing(NamedTuple):
@@ -94,7 +95,7 @@ def sizing_of(
         if spec.isolation is not Isolation.L1:
             return sizing
         return sizing._replace(
-            frame=overheads.frame_prbs,
+            frame=_workable(overheads.frame_prbs, item.prbs),
             guard=overheads.radio_guard_prbs,
             guard_price=prices.radio_guard_prb,
         )
@@ -104,8 +105,15 @@ def sizing_of(
     if spec.isolation is Isolation.L2:
         return sizing
     return sizing._replace(
-        frame=overheads.subcarrier_mbps, guard=overheads.optical_guard_mbps, guard_price=prices.mbps
+        frame=_workable(overheads.subcarrier_mbps, item.mbps),
+        guard=overheads.optical_guard_mbps,
+        guard_price=prices.mbps,
     )
+
+
+def _workable(frame: float, demand: float) -> float:
+    """Rounding too fine for a solver to count is left out, which can only raise a bound."""
+    return frame if demand <= frame * _MOST_FRAMES else 0.0
 
 
 def _plain(spec: SliceSpec, demand: float, penalty: float | None, price: float) -> Sizing:

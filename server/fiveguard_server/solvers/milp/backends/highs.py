@@ -4,6 +4,7 @@ import math
 
 import highspy
 import numpy as np
+from numpy.typing import NDArray
 
 from fiveguard_server.solvers.milp.backends.base import (
     ABSOLUTE_GAP,
@@ -26,9 +27,17 @@ _LIMITS = (
     highspy.HighsModelStatus.kTimeLimit,
     highspy.HighsModelStatus.kSolutionLimit,
 )
+_PROBING = 1 << 15
 _MIP_OPTIONS: dict[str, bool | float | str] = {
     "mip_rel_gap": RELATIVE_GAP,
+    # On these programs the following cost more than they save, and probing cannot be interrupted.
+    "presolve_rule_off": _PROBING,
+    "mip_find_analytic_centre": False,
+    "mip_allow_restart": False,
+    "mip_pscost_minreliable": 2,
 }
+_HEURISTICS = ("feasibility_jump", "rins", "rens", "root_reduced_cost")
+"""Worth their time only while there is no solution."""
 
 
 class Highs:
@@ -46,6 +55,7 @@ class Highs:
         if max_nodes is not None:
             self._set(mip_max_nodes=max_nodes)
         if start is not None:
+            self._set(**{f"mip_heuristic_run_{name}": False for name in _HEURISTICS})
             highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
         highs.cbMipImprovingSolution.subscribe(
             lambda event: watch.improved(
@@ -80,7 +90,7 @@ class Highs:
             return Result(status)
         return Result(status, np.array(highs.getSolution().col_value), highs.getObjectiveValue())
 
-    def _load(self, integrality: "np.typing.NDArray[np.int32]") -> None:
+    def _load(self, integrality: NDArray[np.int32]) -> None:
         matrix = self._matrix
         status = self._highs.passModel(
             len(matrix.costs),
