@@ -19,8 +19,11 @@ _MAX_MESSAGE_BYTES = 64 * 2**20
 _LONGEST_DURATION = 315_576_000_000
 _ADDRESS = re.compile(r"(?P<host>\[[0-9A-Za-z:.%]+\]|[\w.-]+):(?P<port>[0-9]{1,5})", re.ASCII)
 # A lone server gets longer to show a sign of life, since there is no other to turn to.
-_SILENCE_WITH_REPLICAS = 1.0
+_SILENCE_WITH_REPLICAS = 1.5
 _SILENCE_ALONE = 10.0
+# gRPC pings no more often than this, whatever it is asked.
+_LEAST_PING_GAP_MS = 1000
+_LEAST_PING_WAIT_MS = 100
 
 Channel = TypeVar("Channel")
 Options = list[tuple[str, int | str]]
@@ -59,7 +62,7 @@ class Session(Generic[Channel]):
             retry_for: How long after a call's first failure to keep trying. Each replica is
                 tried once in any case.
             max_silence: How long a server may ignore pings before it counts as dead.
-                Absent: 1 s with replicas, 10 s without.
+                Absent: 1.5 s with replicas, 10 s without.
         """
         self.addresses = _addresses(address)
         self.timeout = to_seconds(timeout, "timeout")
@@ -152,8 +155,10 @@ def _authorization(token: str) -> tuple[str, str]:
 
 
 def _channel_options(max_silence: float) -> Options:
-    silence_ms = min(max(round(max_silence * 1000), 100), 2**31 - 1)
-    ping_every_ms = silence_ms // 4
+    silence_ms = max(round(max_silence * 1000), _LEAST_PING_GAP_MS + _LEAST_PING_WAIT_MS)
+    silence_ms = min(silence_ms, 2**31 - 1)
+    ping_after_ms = silence_ms // 4
+    ping_wait_ms = silence_ms - max(ping_after_ms, _LEAST_PING_GAP_MS)
     return [
         # A reply repeats its request and adds to it, so only requests have a limit.
         ("grpc.max_send_message_length", _MAX_MESSAGE_BYTES),
@@ -162,12 +167,12 @@ def _channel_options(max_silence: float) -> Options:
         ("grpc.max_metadata_size", 2**20),
         # A frozen server keeps its sockets open; only an unanswered ping tells it from a long
         # search. Pings are sent only while a call is open.
-        ("grpc.keepalive_time_ms", ping_every_ms),
-        ("grpc.keepalive_timeout_ms", silence_ms - ping_every_ms),
-        ("grpc.http2.ping_timeout_ms", silence_ms - ping_every_ms),
+        ("grpc.keepalive_time_ms", ping_after_ms),
+        ("grpc.keepalive_timeout_ms", ping_wait_ms),
+        ("grpc.http2.ping_timeout_ms", ping_wait_ms),
         ("grpc.http2.max_pings_without_data", 0),
         # Despite its name, this is the time allowed for connecting.
-        ("grpc.min_reconnect_backoff_ms", silence_ms),
+        ("grpc.min_reconnect_backoff_ms", silence_ms - ping_after_ms),
         ("grpc.initial_reconnect_backoff_ms", 100),
         ("grpc.max_reconnect_backoff_ms", 500),
         ("grpc.use_local_subchannel_pool", 1),

@@ -34,7 +34,7 @@ def add_connection_options(parser: argparse.ArgumentParser, *, json: bool = True
     time_option("--timeout", "30s", "the longest wait for a reply, beyond a search's deadline")
     time_option("--retry-for", "500ms", "how long to try again if the server is away or busy")
     time_option(
-        "--max-silence", None, "when a silent server counts as dead (default 10s; 1s with replicas)"
+        "--max-silence", None, "when a silent server counts as dead (default 10s; replicas 1.5s)"
     )
     group.add_argument("--tls", action="store_true", help="use TLS with the public authorities")
     option("--tls-ca", "FILE", "use TLS and trust this authority")
