@@ -45,7 +45,7 @@ def serve(settings: Settings) -> int:
     sys.setswitchinterval(_SWITCH_SECONDS)
     try:
         with asyncio.Runner(loop_factory=_loop_factory()) as runner:
-            runner.run(_Process(settings).run())
+            status = runner.run(_Process(settings).run())
     except (StartError, FormatError, StoreError, UnsoundStateError, ControlError) as error:
         log.error("cannot start", error=str(error))
         return 1
@@ -53,7 +53,7 @@ def serve(settings: Settings) -> int:
         log.exception("crashed")
         return 1
     log.info("stopped")
-    return 0
+    return status
 
 
 def _loop_factory() -> Callable[[], asyncio.AbstractEventLoop] | None:
@@ -70,10 +70,10 @@ class _Process:
         self._metrics = Metrics(resource_metrics=settings.resource_metrics)
         self._plane: ControlPlane | None = None
         self._serving = False
-        self._signalled = asyncio.Event()
+        self._stopping = asyncio.Event()
         self._cleanup = AsyncExitStack()
 
-    async def run(self) -> None:
+    async def run(self) -> int:
         async with self._cleanup:
             starting = asyncio.create_task(self._start())
             for number in (signal.SIGTERM, signal.SIGINT):
@@ -81,13 +81,14 @@ class _Process:
             await asyncio.wait([starting])
             if not starting.cancelled():
                 starting.result()
-                await self._signalled.wait()
+                await self._stopping.wait()
+        return 1 if self._plane is not None and self._plane.failed.is_set() else 0
 
     def _stop(self, number: signal.Signals, starting: "asyncio.Task[None]") -> None:
-        if not self._signalled.is_set():
+        if not self._stopping.is_set():
             log.info("stopping", signal=number.name, grace=self._settings.grace)
             self._serving = False
-            self._signalled.set()
+            self._stopping.set()
             starting.cancel()
 
     async def _start(self) -> None:
@@ -113,6 +114,7 @@ class _Process:
         settle_collector()
         await listener.start(dispatcher.handler())
         cleanup.push_async_callback(listener.announce_stop)
+        self._keep_running(self._stop_on_failure(plane))
         self._keep_running(listener.follow_health(plane))
         self._keep_running(collect_when_quiet(dispatcher.idle_seconds))
         self._serving = True
@@ -129,6 +131,11 @@ class _Process:
             tls=access.tls_cert is not None,
             authentication=bool(access.tokens or access.tls_client_ca),
         )
+
+    async def _stop_on_failure(self, plane: ControlPlane) -> None:
+        """A supervisor restarts a process that exits, but not one that is merely unready."""
+        await plane.failed.wait()
+        self._stopping.set()
 
     def _keep_running(self, work: Coroutine[Any, Any, None]) -> None:
         self._cleanup.callback(asyncio.create_task(work).cancel)
