@@ -33,7 +33,7 @@ _XML_ENCODING = re.compile(rb"\s*<\?xml[^>]{0,200}?encoding\s*=\s*[\"']([\w.:-]+
 # What other code pages look like when read as Windows-1252: long runs of accents, symbols
 # inside words, bytes that it lacks, or pieces of UTF-8.
 _NOT_WESTERN = re.compile(
-    rb"[\xa1-\xff]{4}|[\x81\x8d\x8f\x90\x9d]|[\xc2\xc3\xc5][\x80-\xbf]|\xe2\x80"
+    rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]|[\xc2\xc3\xc5][\x80-\xbf]|\xe2\x80"
     rb"|[A-Za-z][\x81-\x84\x86-\x89\x9f\xa1-\xa6\xaf\xb3\xb6\xb9\xbc\xbe\xbf][A-Za-z\x80-\xff]"
     rb"|[\x82-\x84\xa3\xa5\xaf][A-Za-z\x80-\xff]{2}"
 )

@@ -42,7 +42,9 @@ def parse_yaml(text: str, source: str) -> Tree:
     except yaml.MarkedYAMLError as error:
         mark = error.problem_mark or error.context_mark
         problem, line = f"is not valid YAML: {error.problem}", mark.line + 1 if mark else None
-        if text.lstrip().startswith("```"):
+        if "nesting depth" in problem:
+            problem = TOO_DEEP
+        elif text.lstrip().startswith("```"):
             problem += "; remove the ``` lines around it"
         elif odd := _ODD_SPACE.search(text):
             line = text.count("\n", 0, odd.start()) + 1

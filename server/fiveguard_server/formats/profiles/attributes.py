@@ -39,6 +39,10 @@ _ENVELOPE = (
     "id idx name description userLabel serviceInvariantUuid serviceUuid globalSubscriberId "
     "servAttrCom objectClass objectInstance"
 )
+# Real attributes that look like slips for those above.
+_LOOKALIKES = ("missioncriticalservicesupport", "snssaiid", "servicetypeid")
+_CHARACTERISTIC = frozenset(("name", "value", "valuetype", "id", "type"))
+_MOST_VALUES = 10_000
 _PROFILE_LISTS = re.compile(r"(service|slice)profile(s|list)?")
 _SUBNET = re.compile(r"(ran|an|cn|tn)slice(subnet)?profile")
 _ABOUT_ISOLATION = re.compile(r"isolat|sharing(?!group)")
@@ -71,6 +75,7 @@ class Attributes:
         self._given: dict[str, list[Given]] = defaultdict(list)
         self._pick = pick
         self._picked = False
+        self._visited = 0
         self._not_honoured += self._walk(root, "")[1]
         if not self._given:
             raise root.error("holds no ServiceProfile or SliceProfile attribute, such as sST")
@@ -90,6 +95,9 @@ class Attributes:
 
     def _walk(self, node: Node, subnet: str) -> tuple[bool, list[str]]:
         """Whether anything here is understood, and the names of what is not."""
+        self._visited += 1
+        if self._visited > _MOST_VALUES:
+            raise self.root.error(f"holds more than {_MOST_VALUES:,} values, a profile's limit")
         if isinstance(node.value, str):
             return False, []
         understood = False
@@ -137,7 +145,8 @@ class Attributes:
 def _entries(node: Node) -> list[tuple[str, Node]]:
     """A TM Forum order gives each attribute as a name and a value."""
     name, value = node.get("name"), node.get("value")
-    if name and value and isinstance(name.value, str):
+    keys = set(map(key_of, node.entries()))
+    if name and value and isinstance(name.value, str) and keys <= _CHARACTERISTIC:
         inner = value.get("serviceCharacteristicValue") or value.get("alias") or value.get("value")
         return [(name.value, inner or value)]
     return list(node.entries().items())
@@ -146,7 +155,7 @@ def _entries(node: Node) -> list[tuple[str, Node]]:
 def _refuse_slip(key: str, node: Node) -> None:
     """Unknown attributes are only listed, but a slip for a known one would weaken the slice."""
     close = difflib.get_close_matches(key[:100], _NAMES, n=1, cutoff=0.85) if len(key) > 4 else []
-    if close:
+    if close and key not in _LOOKALIKES:
         raise _slip(node, _NAMES[close[0]])
     if _ABOUT_ISOLATION.search(key):
         raise _slip(node, "isolationLevel" if "isolat" in key else "resourceSharingLevel")

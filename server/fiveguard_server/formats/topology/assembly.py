@@ -6,6 +6,7 @@ from fiveguard import v1
 from fiveguard_server.formats.errors import quoted
 from fiveguard_server.formats.scalars import likely_fix
 from fiveguard_server.formats.topology.equipment import Equipment
+from fiveguard_server.formats.topology.geography import Point
 from fiveguard_server.formats.topology.listing import Entry
 from fiveguard_server.formats.topology.measures import Fibre
 from fiveguard_server.formats.topology.names import Ids, tidy
@@ -21,7 +22,11 @@ _STATES = {
 
 
 def assemble(
-    plan: dict[Site, Equipment], fibres: list[Fibre], ids: Ids, options: ImportOptions
+    plan: dict[Site, Equipment],
+    places: dict[Site, Point],
+    fibres: list[Fibre],
+    ids: Ids,
+    options: ImportOptions,
 ) -> v1.Substrate:
     substrate = v1.Substrate()
     _add_fibres(substrate, fibres, ids)
@@ -35,7 +40,9 @@ def assemble(
 
     for site, equipment in plan.items():
         labels = {"site": site.name} | _labels(site.entry)
-        substrate.switches.add(id=site.name, labels=labels)
+        switch = substrate.switches.add(id=site.name, labels=labels)
+        if place := places.get(site):
+            switch.labels.update(lon=f"{place.longitude:.9g}", lat=f"{place.latitude:.9g}")
         if equipment.server:
             substrate.servers.add(
                 id=attach(site, "server"),

@@ -48,7 +48,10 @@ def build_substrate(listing: Listing, options: ImportOptions) -> Imported:
     sites = Sites(listing, rows, ids)
     listed = [_fibre(link, sites) for link in listing.links]
 
-    meter = Meter(listing, locate(sites.all, listing), options)
+    geography = locate(sites.all, listing)
+    if "coordinates" in options.ignore:
+        geography.places.clear()
+    meter = Meter(listing, geography, options)
     meter.measure(listed)
     fibres = distinct_fibres(listed, listing, options.opposite_links)
     meter.fill_gaps(fibres)
@@ -56,7 +59,7 @@ def build_substrate(listing: Listing, options: ImportOptions) -> Imported:
 
     reach = survey(sites.all, fibres)
     plan = equip(sites, reach.parts, reach.neighbours, listing, options)
-    substrate = assemble(plan, fibres, ids, options)
+    substrate = assemble(plan, geography.places, fibres, ids, options)
     _note_equipment(plan, options, notes)
     _note_parts(reach.parts, plan, notes)
     _set_max_hops(substrate, reach.diameter, options, notes)

@@ -62,7 +62,7 @@ class Meter:
         if self._measured_on_a_drawing(fibres, lengths):
             self._notes.append("the lengths were worked out from those coordinates, and not used")
             lengths = [None] * len(fibres)
-        places = {} if "coordinates" in self._options.ignore else self._geography.places
+        places = self._geography.places
         for fibre, km in zip(fibres, lengths, strict=True):
             origin = "length"
             if km is None and fibre.a in places and fibre.b in places:

@@ -1,12 +1,12 @@
 """GraphML, as the Topology Zoo, NetworkX, Gephi and yEd write it."""
 
 from fiveguard_server.formats.errors import FormatError
+from fiveguard_server.formats.limits import MOST_VALUES, TOO_MANY_VALUES
 from fiveguard_server.formats.topology.listing import Entry, Listing, at_line, attribute_key
 from fiveguard_server.formats.topology.readers.xml import Element
 from fiveguard_server.formats.wording import some
 
 _OWN = {"node": ("id",), "edge": ("id", "source", "target")}
-_MOST_DEFAULTS = 256
 
 
 def read_graphml(root: Element, source: str) -> Listing:
@@ -17,6 +17,8 @@ def read_graphml(root: Element, source: str) -> Listing:
     listing.undirected = graphs[0].attributes.get("edgedefault", "").lower() == "undirected"
     keys = _Keys(root, source)
     elements = list(_members(graphs[0]))
+    if len(elements) * keys.default_count > MOST_VALUES:
+        raise FormatError(source, TOO_MANY_VALUES)
     edges = [each for each in elements if each.tag == "edge"]
     ends = {edge.attributes.get(end) for edge in edges for end in ("source", "target")}
     groups = []
@@ -58,9 +60,7 @@ class _Keys:
             for tag, defaults in self._defaults.items():
                 if key.attributes.get("for", "all").lower() in (tag, "all"):
                     defaults.update((name, default.text) for default in key.all("default"))
-                if len(defaults) > _MOST_DEFAULTS:
-                    problem = f"more than {_MOST_DEFAULTS} keys have a default, which is the limit"
-                    raise FormatError(source, problem, key.line)
+        self.default_count = max(map(len, self._defaults.values()))
 
     def entry(self, element: Element) -> Entry:
         pairs = []

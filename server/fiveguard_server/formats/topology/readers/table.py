@@ -73,6 +73,12 @@ def _entries(text: str, source: str, kind: _Kind, notes: list[str]) -> list[Entr
             comments.append(str(line))
         elif cells != header:
             rows.append((line, cells))
+    if _could_be_a_link(header, rows, kind):
+        problem = "this row could be a link or the header"
+        raise FormatError(source, f"{problem}; head the columns {kind.header}", header_line)
+    above = enumerate(islice(io.StringIO(text), header_line - 1), 1)
+    if titles := [str(line) for line, it in above if len(_clean(it.split(delimiter))) > 1]:
+        notes.append(f"skipped what is above the header of {source}, at line {some(titles)}")
     if comments:
         skipped = f"{count(len(comments), 'row')} starting with #"
         notes.append(f"skipped {skipped} in {source}, at line {some(comments)}")
@@ -88,6 +94,15 @@ def _entries(text: str, source: str, kind: _Kind, notes: list[str]) -> list[Entr
         pairs = [(name, cell) for name, cell in zip(names, cells, strict=False) if name]
         entries.append(Entry(at_line(source, line), pairs, marks, ours=True))
     return entries
+
+
+def _could_be_a_link(header: list[str], rows: list[_Row], kind: _Kind) -> bool:
+    """In a file with no header, a link from site A to site B looks like one."""
+    keys = set(map(attribute_key, header))
+    if not keys >= {"a", "b"} or not keys.isdisjoint((*kind.columns, *known.LINK_IDS)):
+        return False
+    ends = {cell for cell in header if attribute_key(cell) in ("a", "b")}
+    return any(cell[:1].isdigit() for cell in header) or any(ends & set(it) for _, it in rows)
 
 
 def _is_total(cells: list[str], names: list[str]) -> bool:
