@@ -10,6 +10,7 @@ from fiveguard_server.model.outcome import Blocker
 from fiveguard_server.model.problem import Problem
 from fiveguard_server.model.slice import Slice
 from fiveguard_server.model.spec import Isolation
+from fiveguard_server.model.substrate import Substrate
 from fiveguard_server.solvers.task import Finish
 
 SCOUT = "scout"
@@ -21,7 +22,8 @@ _LENGTH = struct.Struct("!Q")
 class Rebase(NamedTuple):
     """Drop these slices, then move the rest to another substrate."""
 
-    substrate: bytes
+    substrate: Substrate | bytes
+    """Bytes are a `fiveguard.v1.Substrate`."""
     dropped: list[str]
 
 

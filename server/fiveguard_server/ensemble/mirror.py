@@ -1,8 +1,9 @@
 """Tracks what a worker knows of the state, and says what to send it next."""
 
+from dataclasses import replace
 from itertools import islice
 
-from fiveguard_server.ensemble.messages import Delta, Rebase, pack
+from fiveguard_server.ensemble.messages import Delta, Rebase
 from fiveguard_server.model.journal import Mark
 from fiveguard_server.model.network import Network
 from fiveguard_server.model.slice import Slice
@@ -10,8 +11,8 @@ from fiveguard_server.model.substrate import Substrate
 
 _SLICES_A_MESSAGE = 100
 """Small enough that packing one message never holds up the event loop."""
-
-_packed: list[tuple[Substrate, bytes]] = []
+_LARGEST_PICKLED_SUBSTRATE = 1 << 16
+"""A larger one goes as its message: slower for the worker, but no work for the event loop."""
 
 
 class Mirror:
@@ -40,7 +41,7 @@ class Mirror:
             # The stale slices may sit on resources that the new substrate lacks.
             dropped = [id for id in self._stale if self._slices.pop(id, None)]
             self._stale.intersection_update(network.slices)
-            return Rebase(_pack_once(network.substrate), dropped)
+            return Rebase(_shippable(network.substrate), dropped)
         delta = Delta([], [])
         for id in list(islice(self._stale, _SLICES_A_MESSAGE)):
             self._stale.remove(id)
@@ -62,16 +63,8 @@ def _placed_alike(one: Slice | None, other: Slice | None) -> bool:
     )
 
 
-def _pack_once(substrate: Substrate) -> bytes:
-    if not _packed or _packed[0][0] is not substrate:
-        bare = Substrate(
-            substrate.servers,
-            substrate.base_stations,
-            substrate.switches,
-            substrate.links,
-            substrate.overheads,
-            substrate.prices,
-            substrate.policy,
-        )
-        _packed[:] = [(substrate, pack(bare))]
-    return _packed[0][1]
+def _shippable(substrate: Substrate) -> Substrate | bytes:
+    if len(substrate.source) > _LARGEST_PICKLED_SUBSTRATE:
+        return substrate.source
+    # A copy leaves the cached indexes behind.
+    return replace(substrate, source=b"")

@@ -65,7 +65,7 @@ class Worker:
             self._network.apply(order.slices, order.released)
         else:
             self._network.apply(released=order.dropped)
-            self._network = self._network.on_substrate(pickle.loads(order.substrate))
+            self._network = self._network.on_substrate(_unpacked(order.substrate))
         if not self._interrupted():
             # Idle time is spent on the indexes, so that the next job does not wait for them.
             residual_of(self._network)
@@ -114,6 +114,16 @@ class Worker:
         if self._outbox:
             self._channel.sendall(b"".join(self._outbox))
             self._outbox.clear()
+
+
+def _unpacked(substrate: Substrate | bytes) -> Substrate:
+    if isinstance(substrate, Substrate):
+        return substrate
+    # Only a large substrate is worth loading protobuf for.
+    from fiveguard import v1
+    from fiveguard_server.wire.substrates import substrate_from_proto
+
+    return substrate_from_proto(v1.Substrate.FromString(substrate))
 
 
 def _prepare_process(quick: bool, memory: int | None) -> None:
