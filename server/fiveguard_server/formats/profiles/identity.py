@@ -91,8 +91,8 @@ def _snssai(node: Node) -> tuple[int, str]:
     text = node.text().strip()
     if re.fullmatch(r"[0-9A-Fa-f]{8}", text):
         return int(text[:2], 16), text[2:]
-    sst, sd = [*re.split(r"\s*[-:/]\s*", text, maxsplit=1), ""][:2]
-    return _sst(node, sst), sd
+    sst, sd = [*re.split("[-:/]", text, maxsplit=1), ""][:2]
+    return _sst(node, sst), sd.strip()
 
 
 def _sst(node: Node, text: str) -> int:

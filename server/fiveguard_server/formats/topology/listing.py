@@ -14,7 +14,7 @@ Blame = Callable[[str, str], FormatError]
 """Makes the error for a problem with one attribute (or, given "", with the whole entry)."""
 
 _BLANKS = frozenset(("", "-", "\u2013", "\u2014", "?", "na", "n/a", "#n/a", "nan", "null", "none"))
-_LABEL = re.compile(r"labels?[:.]\s*(.+)", re.IGNORECASE)
+_LABEL = re.compile(r"labels?[:.]\s*+(.+)", re.IGNORECASE)
 
 
 @lru_cache(maxsize=4096)
