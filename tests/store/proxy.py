@@ -50,8 +50,13 @@ class Proxy:
     def _accept(self):
         while True:
             client, _ = self._listener.accept()
-            server = socket.create_connection(("127.0.0.1", self._port))
+            server = socket.socket()
             self._sockets += [client, server]
+            if server.connect_ex(("127.0.0.1", self._port)):
+                _shut(client)
+                continue
+            for each in (client, server):
+                each.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, True)
             doomed = threading.Event()
             _in_background(self._pass_requests, client, server, doomed)
             _in_background(self._pass_replies, server, client, doomed)
@@ -71,8 +76,9 @@ class Proxy:
         _shut(server)
 
     def _pass_replies(self, server, client, doomed):
-        while (data := server.recv(1 << 20)) and not doomed.is_set():
-            client.sendall(data)
+        with contextlib.suppress(OSError):
+            while (data := server.recv(1 << 20)) and not doomed.is_set():
+                client.sendall(data)
         _shut(client)
         if doomed.is_set():
             self._answered.set()

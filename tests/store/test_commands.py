@@ -77,7 +77,7 @@ def test_a_backup_overwrites_nothing_unless_told_to(fiveguard, tmp_path):
     assert "same file" in fiveguard("backup", "./fiveguard.db", "--replace", status=1)
     fiveguard("backup", "taken.db", "--replace")
     assert read_store("taken.db").head.revision == 6
-    assert [it.name for it in tmp_path.iterdir() if "fiveguard" not in it.name] == ["taken.db"]
+    assert {it.name for it in tmp_path.iterdir()} == {"fiveguard.db", "taken.db"}
     assert Path("taken.db").stat().st_mode & 0o077 == 0
 
 

@@ -11,6 +11,7 @@ import shutil
 import signal
 import socket
 import subprocess
+import sys
 import tempfile
 from functools import cache
 from pathlib import Path
@@ -23,6 +24,15 @@ from tests.support.server import PATIENCE, wait_until
 
 PASSWORD = "s3cret-pa55word"
 MISSING = "PostgreSQL is not installed (no initdb on PATH or in /usr/lib/postgresql)"
+# Popen(user=...) would fork, which is unsafe once gRPC has threads.
+_AS_NOBODY = """
+import os, pwd, sys
+nobody = pwd.getpwnam("nobody")
+os.setgroups([])
+os.setgid(nobody.pw_gid)
+os.setuid(nobody.pw_uid)
+os.execv(sys.argv[1], sys.argv[1:])
+"""
 
 
 @cache
@@ -45,10 +55,8 @@ class Postgres:
         self.process = None
         self._fsync = fsync
         self._numbers = itertools.count()
-        self._account = {}
-        if os.geteuid() == 0:
-            nobody = pwd.getpwnam("nobody")
-            self._account = {"user": nobody.pw_uid, "group": nobody.pw_gid, "extra_groups": []}
+        # PostgreSQL refuses to run as root.
+        self._account = pwd.getpwnam("nobody") if os.geteuid() == 0 else None
 
     def __enter__(self):
         # Not under pytest's directory, which another user cannot enter.
@@ -72,19 +80,19 @@ class Postgres:
         (self._directory / "password").write_text(PASSWORD)
         if self._account:
             for path in (self._directory, self._directory / "password"):
-                os.chown(path, self._account["user"], self._account["group"])
+                os.chown(path, self._account.pw_uid, self._account.pw_gid)
         options = "-D data -U fiveguard -A password --pwfile password -E UTF8 --locale C --no-sync"
         assert self._spawn("initdb", *options.split()).wait(PATIENCE) == 0, self._log()
 
     def _spawn(self, program, *arguments):
+        launcher = [sys.executable, "-ISc", _AS_NOBODY] if self._account else []
         with open(self._directory / "log", "ab") as log:
             return subprocess.Popen(
-                [find_binaries() / program, *arguments],
+                [*launcher, find_binaries() / program, *arguments],
                 cwd=self._directory,
                 stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=log,
-                **self._account,
             )
 
     def _log(self):

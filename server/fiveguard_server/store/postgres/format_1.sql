@@ -67,6 +67,8 @@ BEGIN
         false
     );
     IF NOT made THEN
+        -- The winner should not wait for the loser's row lock to reach the disk.
+        PERFORM set_config('synchronous_commit', 'off', true);
         RETURN;
     END IF;
 

@@ -58,7 +58,7 @@ def transaction(db: sqlite3.Connection) -> Iterator[None]:
         db.rollback()
 
 
-def read_file(name: str, path: Path, *, history: bool = True, locked: bool = False) -> Image | None:
+def read_file(name: str, path: Path, *, history: bool = True) -> Image | None:
     """The checked content of a file that a server may be using. None if it holds nothing yet."""
     with explained(name):
         log = Path(f"{path}-wal")
@@ -66,21 +66,37 @@ def read_file(name: str, path: Path, *, history: bool = True, locked: bool = Fal
             if _size(log):
                 raise damaged(name, f"it is empty or missing, but its log {log.name} is there")
             return None
-        # Even a read-only connection makes log files, unless told that nobody can be writing.
-        still = not log.exists() and (locked or not os.access(path.parent, os.W_OK))
-        options = "immutable=1" if still else "mode=ro"
-        with closing(connect(path, options)) as db, transaction(db):
-            found = tables.read_format(db, name)
-            if not found:
-                return None
-            if history and (fault := db.execute("PRAGMA integrity_check(1)").fetchone()[0]) != "ok":
-                raise damaged(name, " ".join(fault.split()))
-            if found == len(tables.MIGRATIONS):
-                return check_image(name, tables.read_image(db, name, history=history))
-            with closing(connect(None)) as upgraded:
-                db.backup(upgraded)
-                tables.migrate(upgraded, found)
-                return check_image(name, tables.read_image(upgraded, name, history=history))
+
+        def stamp() -> tuple[bool, int]:
+            return log.exists(), path.stat().st_mtime_ns
+
+        # Even a read-only connection leaves log files behind. With no log nobody is writing, so
+        # the file can be read as it lies, unless a server starts meanwhile.
+        at_rest = (False, stamp()[1])
+        if stamp() == at_rest:
+            try:
+                image = _read(name, path, "immutable=1", history)
+                if stamp() == at_rest:
+                    return image
+            except StoreError:
+                if stamp() == at_rest:
+                    raise
+        return _read(name, path, "mode=ro", history)
+
+
+def _read(name: str, path: Path, options: str, history: bool) -> Image | None:
+    with explained(name), closing(connect(path, options)) as db, transaction(db):
+        found = tables.read_format(db, name)
+        if not found:
+            return None
+        if history and (fault := db.execute("PRAGMA integrity_check(1)").fetchone()[0]) != "ok":
+            raise damaged(name, " ".join(fault.split()))
+        if found == len(tables.MIGRATIONS):
+            return check_image(name, tables.read_image(db, name, history=history))
+        with closing(connect(None)) as upgraded:
+            db.backup(upgraded)
+            tables.migrate(upgraded, found)
+            return check_image(name, tables.read_image(upgraded, name, history=history))
 
 
 def open_for_writing(name: str, path: Path) -> sqlite3.Connection:
@@ -90,7 +106,7 @@ def open_for_writing(name: str, path: Path) -> sqlite3.Connection:
             # A crash cut the file's creation short, and only a writer can roll that back.
             with closing(connect(path)) as db:
                 db.execute("PRAGMA schema_version")
-        read_file(name, path, locked=True)
+        read_file(name, path)
         if not path.exists():
             path.touch(0o600)
             sync_directory(path.parent)

@@ -48,6 +48,6 @@ def write_new_file(name: str, image: Image, *, replace: bool) -> None:
         draft = Path(directory, "backup.db")
         with closing(open_for_writing(name, draft)) as db, transaction(db):
             tables.write_image(db, image)
-        read_file(name, draft, locked=True)
+        read_file(name, draft)
         os.replace(draft, path)
         sync_directory(path.parent)
