@@ -1,0 +1,201 @@
+"""Checks a recorded history against a simple model. It shares no code with the server."""
+
+from bisect import bisect_left
+from collections import Counter, defaultdict
+from itertools import accumulate
+
+from fiveguard import v1
+from tests.faults.history import IN_DOUBT
+
+_KINDS = {
+    "AdmitSlice": v1.EVENT_KIND_ADMITTED,
+    "UpdateSlice": v1.EVENT_KIND_UPDATED,
+    "RenewSlice": v1.EVENT_KIND_RENEWED,
+    "ReleaseSlice": v1.EVENT_KIND_RELEASED,
+    "SetResourceState": v1.EVENT_KIND_RESOURCE_STATE_SET,
+}
+_REFUSALS = {"NOT_FOUND", "ALREADY_EXISTS", "ABORTED", "RESOURCE_EXHAUSTED"}
+
+
+def check(history):
+    """Every way in which the history is impossible."""
+    events = history.events
+    if [event.revision for event in events] != list(range(1, len(events) + 1)):
+        return ["gap: the revisions are not 1, 2, 3 and so on"]
+    faults = [
+        f"watch: watcher {number} saw other events than were stored"
+        for number, seen in enumerate(history.watched)
+        if seen != events[: len(seen)]
+    ]
+    states = [{}]
+    faults += _replay(events, states)
+    faults += _reply_faults(history, states)
+    faults += _unasked_changes(history, states)
+    return faults
+
+
+def _replay(events, states):
+    """Appends the slices by id at each revision to `states`."""
+    capacity, down = {}, set()
+    for event in events:
+        slices = dict(states[-1])
+        if event.HasField("substrate"):
+            capacity = _capacities(event.substrate)
+        if event.resource_state == v1.RESOURCE_STATE_DOWN:
+            down.add(event.resource_id)
+        else:
+            down.discard(event.resource_id)
+        for fault in (*_step(event, slices), *_booking_faults(slices, capacity, down)):
+            yield f"{fault}, at revision {event.revision}"
+        states.append(slices)
+
+
+def _step(event, slices):
+    for id in event.released_ids:
+        if (gone := slices.pop(id, None)) is None:
+            yield f"twice: {id} is released but was not there"
+        elif event.kind == v1.EVENT_KIND_EXPIRED and not (
+            0 < gone.expire_time.ToNanoseconds() <= event.time.ToNanoseconds()
+        ):
+            yield f"lost: {id} expires before its time"
+    for new in event.slices:
+        old = slices.get(new.id)
+        if new.version != (old.version if old else 0) + 1:
+            yield f"twice: {new.id} does not go on from its last version"
+        if old is None and event.kind != v1.EVENT_KIND_ADMITTED:
+            yield f"unasked: {new.id} appears without an admission"
+        if old and event.kind == v1.EVENT_KIND_ADMITTED and old.spec.priority != v1.PRIORITY_LOW:
+            yield f"priority: an admission changes {new.id}"
+        slices[new.id] = new
+
+
+def _capacities(substrate):
+    slots = [(it.id, [it.mips]) for it in substrate.servers]
+    slots += [(it.id, it.slot_prbs) for it in substrate.base_stations]
+    slots += [(it.id, it.slot_mbps) for it in substrate.links]
+    return {(id, slot): size for id, sizes in slots for slot, size in enumerate(sizes)}
+
+
+def _booking_faults(slices, capacity, down):
+    booked, users = Counter(), defaultdict(set)
+    for id, it in slices.items():
+        seats = [(part.server, 0, part.mips) for part in it.embedding.functions]
+        seats += [(part.base_station, part.slot, part.prbs) for part in it.embedding.radio_units]
+        seats += [(hop.link, hop.slot, p.mbps) for p in it.embedding.paths for hop in p.hops]
+        for resource, slot, amount in seats:
+            booked[resource, slot] += amount
+            users[resource].add(id)
+    for seat, amount in booked.items():
+        if amount > capacity[seat] * (1 + 1e-9):
+            yield f"double-booked: {seat} holds {amount} of {capacity[seat]}"
+    for resource, ids in users.items():
+        if len(ids) > 1 and any(slices[id].spec.isolation == v1.ISOLATION_LEVEL_L2 for id in ids):
+            yield f"double-booked: {resource} is dedicated, but serves {sorted(ids)}"
+        if resource in down:
+            yield f"down: {resource} serves {sorted(ids)}"
+
+
+def _reply_faults(history, states):
+    """Each reply must be true at a revision no older than any reply that came before its call."""
+    answered = sorted((it for it in history.calls if it.code == "OK"), key=lambda it: it.ended_ns)
+    ends = [it.ended_ns for it in answered]
+    floors = [0, *accumulate((it.revision for it in answered), max)]
+    present = _revisions_present(states)
+    for call in history.calls:
+        floor = floors[bisect_left(ends, call.started_ns)]
+        if call.code == "OK":
+            if call.revision < floor + _is_sure_change(call):
+                yield f"stale: {call}, after revision {floor} was acknowledged"
+            if call.revision >= len(states) or not _is_true(call, history.events, states):
+                yield f"lost: {call} is not what the store holds"
+        elif call.code == "NOT_FOUND":
+            revisions = present[call.request.slice_id]
+            if len(revisions) - bisect_left(revisions, floor) == len(states) - floor:
+                yield f"lost: {call}, but it was there all along"
+        elif call.code not in IN_DOUBT | _REFUSALS:
+            yield f"error: {call}"
+
+
+def _revisions_present(states):
+    present = defaultdict(list)
+    for revision, slices in enumerate(states):
+        for id in slices:
+            present[id].append(revision)
+    return present
+
+
+def _is_sure_change(call):
+    """Others change nothing if things already are as they ask."""
+    if call.method == "AdmitSlice":
+        return call.reply.decision.admitted and not call.reply.decision.replayed
+    return call.method == "ReleaseSlice"
+
+
+def _is_true(call, events, states):
+    request, reply, slices = call.request, call.reply, states[call.revision]
+    if _is_sure_change(call) and _wish(call) not in _deeds(events[call.revision - 1], states):
+        return False
+    match call.method:
+        case "AdmitSlice" | "UpdateSlice" if reply.decision.admitted:
+            got = [reply.decision.slice, *reply.decision.reconfigured]
+            return got[0].spec == request.spec and all(slices.get(it.id) == it for it in got)
+        case "GetSlice" | "RenewSlice":
+            return slices.get(request.slice_id) == reply.slice
+        case "ListSlices":
+            return slices == {it.id: it for it in reply.slices}
+        case "ReleaseSlice":
+            return all(slices.get(it.id) == it for it in reply.reconfigured)
+        case "SetResourceState":
+            earlier = (events[at] for at in reversed(range(call.revision)))
+            last = next((it for it in earlier if it.resource_id == request.resource_id), None)
+            return request.state == (last.resource_state if last else v1.RESOURCE_STATE_UP)
+    return True
+
+
+def _unasked_changes(history, states):
+    """A call that was rejected or refused changes nothing, and any other at most one thing."""
+    allowed = Counter(
+        _wish(call)
+        for call in history.calls
+        if call.method in _KINDS and (call.code in IN_DOUBT or _may_have_changed(call))
+    )
+    for event in history.events:
+        for deed in _deeds(event, states):
+            allowed[deed] -= 1
+            if allowed[deed] < 0:
+                yield f"unasked: no call accounts for {deed[1]} at revision {event.revision}"
+
+
+def _may_have_changed(call):
+    decision = getattr(call.reply, "decision", None)
+    return call.code == "OK" and (decision is None or (decision.admitted and not decision.replayed))
+
+
+def _wish(call):
+    kind, request = _KINDS[call.method], call.request
+    if call.method == "SetResourceState":
+        return kind, request.resource_id, request.state
+    return kind, request.slice_id, _tag(request.spec) if hasattr(request, "spec") else None
+
+
+def _deeds(event, states):
+    """What callers must have asked for, in the form of `_wish`."""
+    before = states[event.revision - 1]
+    match event.kind:
+        case v1.EVENT_KIND_ADMITTED | v1.EVENT_KIND_UPDATED:
+            return [
+                (event.kind, it.id, _tag(it.spec))
+                for it in event.slices
+                if it.id not in before or before[it.id].spec != it.spec
+            ]
+        case v1.EVENT_KIND_RENEWED:
+            return [(event.kind, it.id, None) for it in event.slices]
+        case v1.EVENT_KIND_RELEASED:
+            return [(event.kind, id, None) for id in event.released_ids]
+        case v1.EVENT_KIND_RESOURCE_STATE_SET:
+            return [(event.kind, event.resource_id, event.resource_state)]
+    return []
+
+
+def _tag(spec):
+    return spec.labels.get("tag")

@@ -1,0 +1,176 @@
+"""The servers under test, the faults that are done to them, and what they must not leak."""
+
+import contextlib
+import resource
+import signal
+from contextlib import contextmanager
+from typing import NamedTuple
+
+import psutil
+
+from tests.support.server import Server, wait_until
+
+_MOST_GROWTH = {"memory_mib": 32, "files": 16, "threads": 8, "children": 2}
+
+
+class Footprint(NamedTuple):
+    memory_mib: float
+    """Of the server itself. Its workers have a cap, and are among the victims."""
+    files: int
+    threads: int
+    children: int
+
+
+class Cluster:
+    """Two replicas on `postgres`, or without it one server on SQLite."""
+
+    def __init__(self, directory, postgres, rng):
+        self.postgres, self._rng = postgres, rng
+        store = postgres and postgres.new_database()
+        self.servers = [
+            Server(directory / name, "--history", "10000000", store=store)
+            for name in (["a", "b"] if postgres else ["only"])
+        ]
+        self.spared = None
+        """A server that is no longer killed, so that a leak has time to show."""
+        self._processes = set()
+        # Those that stop the database come last, so that they are repaired first.
+        self.faults = [self.kill_worker, self.freeze_worker, self.freeze_server]
+        if postgres:
+            self.faults += [self.kill_server, self.restart_database]
+            self.faults += [self.crash_database, self.freeze_database]
+        else:
+            self.faults += [self.fill_disk, self.kill_server]
+
+    def __enter__(self):
+        with contextlib.ExitStack() as cleanup:
+            for server in self.servers:
+                cleanup.callback(server.launch().close)
+            for server in self.servers:
+                server.wait_ready()
+            self._cleanup = cleanup.pop_all()
+        return self
+
+    def __exit__(self, *_):
+        self._cleanup.close()
+
+    def possible_faults(self):
+        everyone_spared = self.servers == [self.spared]
+        return [it for it in self.faults if not (everyone_spared and it == self.kill_server)]
+
+    def wait_ready(self):
+        for server in self.servers:
+            wait_until(lambda it=server: it.get("/readyz")[0] == 200, "a server to recover")
+
+    @contextmanager
+    def kill_server(self):
+        victim = self._rng.choice([it for it in self.servers if it is not self.spared])
+        self._children(victim)
+        victim.kill()
+        yield
+        victim.start()
+
+    def freeze_server(self):
+        return _frozen([psutil.Process(self._rng.choice(self.servers).pid)])
+
+    @contextmanager
+    def kill_worker(self):
+        _signal(self._some_workers(), signal.SIGKILL)
+        yield
+
+    def freeze_worker(self):
+        return _frozen(self._some_workers())
+
+    def restart_database(self):
+        return self._database_down(crash=False)
+
+    def crash_database(self):
+        return self._database_down(crash=True)
+
+    @contextmanager
+    def freeze_database(self):
+        self.postgres.freeze()
+        try:
+            yield
+        finally:
+            self.postgres.thaw()
+
+    @contextmanager
+    def fill_disk(self):
+        """Every write past an offset fails, the log's too, and one may be torn."""
+        (server,) = self.servers
+        limits = resource.prlimit(server.pid, resource.RLIMIT_FSIZE)
+        resource.prlimit(
+            server.pid, resource.RLIMIT_FSIZE, (self._rng.randrange(40_000), limits[1])
+        )
+        yield
+        with contextlib.suppress(ProcessLookupError):
+            resource.prlimit(server.pid, resource.RLIMIT_FSIZE, limits)
+
+    @contextmanager
+    def _database_down(self, crash):
+        self.postgres.stop(crash=crash)
+        yield
+        self.postgres.start()
+
+    def _some_workers(self):
+        server = self._rng.choice(self.servers)
+        return wait_until(lambda: self._children(server), "a worker")
+
+    def _children(self, server):
+        children = psutil.Process(server.pid).children(recursive=True)
+        self._processes.update(children)
+        return children
+
+    def footprint(self):
+        process = psutil.Process(self.spared.pid)
+        return Footprint(
+            round(process.memory_info().rss / 2**20, 1),
+            process.num_fds(),
+            process.num_threads(),
+            len(self._children(self.spared)),
+        )
+
+    def stop(self):
+        """Ends the servers in good order, and lists what went wrong in their lives."""
+        for server in self.servers:
+            self._children(server)
+        faults = [f"exit: status {code}" for it in self.servers if (code := it.stop())]
+        try:
+            wait_until(lambda: not any(map(_is_alive, self._processes)))
+        except AssertionError:
+            faults.append(f"leak: processes {list(filter(_is_alive, self._processes))} live on")
+            _signal(self._processes, signal.SIGKILL)
+        for log in (it for server in self.servers for it in server.directory.glob("*.log")):
+            lines = log.read_text(errors="replace").splitlines()
+            faults += [f"error: {log} has {it}" for it in lines if "Traceback" in it]
+        return faults
+
+
+def leaks(before, after):
+    return [
+        f"leak: {name} grew from {was} to {now}"
+        for name, was, now in zip(Footprint._fields, before, after, strict=True)
+        if now - was > _MOST_GROWTH[name]
+    ]
+
+
+@contextmanager
+def _frozen(processes):
+    _signal(processes, signal.SIGSTOP)
+    try:
+        yield
+    finally:
+        _signal(processes, signal.SIGCONT)
+
+
+def _signal(processes, number):
+    for process in processes:
+        with contextlib.suppress(psutil.NoSuchProcess):
+            process.send_signal(number)
+
+
+def _is_alive(process):
+    with contextlib.suppress(psutil.NoSuchProcess):
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    return False
