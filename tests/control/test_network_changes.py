@@ -144,7 +144,7 @@ def test_a_failed_slice_has_a_low_priority_one_moved_out_of_its_way(desk):
 def test_one_repair_does_not_take_the_seat_of_another_slices_sound_part(desk):
     """South is the cheapest place for the first slice, but the second's `g` is running there."""
     substrate = star({"north": 100, "south": 50, "west": 100})
-    substrate.links[2].rtt_ms = 50
+    substrate.links.add(id="shortcut", a="mast", b="south", slot_mbps=[1000])
     desk.apply(substrate)
     desk.place_on("north", "first", cell(50))
     pair = [{"id": "f", "mips": 10}, {"id": "g", "mips": 50, "selector": {"nodes": ["south"]}}]

@@ -94,7 +94,7 @@ def test_the_deadline_is_cut_short_to_fit_that_of_the_call(desk):
 
 def test_a_renewal_that_came_in_time_holds_even_if_its_turn_comes_late(desk):
     desk.place_on("north", "casualty", job(10))
-    lease = desk.place("lease", job(10, "south"), lifetime=2)
+    lease = desk.place("lease", job(10, "south"), lifetime=3)
     failure = v1.SetResourceStateRequest(resource_id="north", state=DOWN, dry_run=True)
     with frozen_workers(desk.server):
         # A repair makes way for nobody, so it keeps the writer until the workers wake.

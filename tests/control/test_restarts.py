@@ -1,13 +1,31 @@
 """Start-up, crashes and shutdown."""
 
+import asyncio
 import signal
 
 import grpc
 
 from fiveguard import v1
-from tests.control.desk import ACTIVE, DISPLACED, DOWN, UP, Desk, admission, cell, job, wait_past
+from fiveguard_server.model.embedding import Embedding, FunctionPlacement
+from fiveguard_server.model.slice import Slice
+from fiveguard_server.store.base import Change
+from fiveguard_server.store.opening import open_store
+from fiveguard_server.wire.slices import spec_from_proto
+from fiveguard_server.wire.substrates import substrate_from_proto
+from tests.control.desk import (
+    ACTIVE,
+    DISPLACED,
+    DOWN,
+    UP,
+    Desk,
+    admission,
+    cell,
+    job,
+    star,
+    wait_past,
+)
 from tests.support.edge import Refusal, refusal
-from tests.support.server import PATIENCE, Server
+from tests.support.server import PATIENCE, Server, run_command
 
 
 def test_a_killed_server_comes_back_with_what_it_acknowledged_and_no_more(tmp_path):
@@ -71,3 +89,20 @@ def test_sigterm_answers_the_requests_in_hand_and_ends_watches(tmp_path):
             assert all(call.result(PATIENCE).HasField("decision") for call in searches)
         assert Refusal.of(watch.exception(PATIENCE)).reason == "SHUTTING_DOWN"
         assert server.process.wait(PATIENCE) == 0
+
+
+def test_a_stored_state_that_breaks_the_rules_is_not_served(tmp_path):
+    path = str(tmp_path / "overbooked.db")
+    seat = Embedding((FunctionPlacement("f", "north", 60.0),))
+    slices = [Slice(id, spec_from_proto(job(60)), 100.0, seat) for id in "ab"]
+
+    async def overbook():
+        store = await open_store(path)
+        substrate = substrate_from_proto(star())
+        await store.commit([Change(1, 1, v1.EVENT_KIND_SUBSTRATE_APPLIED, slices, {}, substrate)])
+        await store.close()
+
+    asyncio.run(overbook())
+    ended = run_command("serve", "--store", path, "--listen", "127.0.0.1:0", "--http", "off")
+    assert ended.returncode == 1
+    assert "north needs 120 MIPS and has 100" in ended.stderr

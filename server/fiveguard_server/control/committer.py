@@ -44,7 +44,7 @@ class _Entry(NamedTuple):
     migrations: int = 0
 
 
-class CommitTime:
+class _CommitTime:
     """How long a commit may take: the smoothed mean and deviation, as TCP times a round trip."""
 
     def __init__(self) -> None:
@@ -69,7 +69,7 @@ class Committer:
         observer: Observer,
         on_taken_back: Callable[[], None],
     ) -> None:
-        self.commit_time = CommitTime()
+        self._commit_time = _CommitTime()
         self.conflicted = False
         """Another replica got in first; the writer clears this when it has the turn."""
         self.taken_back: list[Job] = []
@@ -84,6 +84,11 @@ class Committer:
     @property
     def is_busy(self) -> bool:
         return self._task is not None
+
+    @property
+    def seconds_to_disk(self) -> float:
+        """What a change submitted now may take, behind any commit that is in flight."""
+        return self._commit_time.seconds * (1 + self.is_busy)
 
     @property
     def is_full(self) -> bool:
@@ -180,7 +185,7 @@ class Committer:
                     raise UnavailableError(str(error)) from error
             else:
                 if not any(entry.step.substrate for entry in batch):
-                    self.commit_time.note(time.monotonic() - started_at)
+                    self._commit_time.note(time.monotonic() - started_at)
             for entry in batch if committed.loads == self._loads else ():
                 # Catching up may have brought the change in already.
                 if entry.change is not None and entry.change.revision == committed.revision + 1:

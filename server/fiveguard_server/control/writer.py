@@ -185,7 +185,7 @@ class Writer:
     async def _decide(self, job: Job) -> None:
         now, working = time.monotonic(), self._working
         job.started_at = job.started_at or now
-        ends_at = turn_end(job, now, self.committer.commit_time.seconds, self._store.shared)
+        ends_at = turn_end(job, now, self.committer.seconds_to_disk, self._store.shared)
         turn = Turn(job, working, self._ensemble, self._observer, ends_at, self._look_behind)
         self._turn, self._next_expiry_ns = turn, working.next_expiry_ns()
         try:
