@@ -1,7 +1,7 @@
 """The best gain of a tiny problem, by trying every arrangement and asking the verifier.
 
 It shares nothing with the formulation. Grants of MIPS and Mbit/s are tried in whole units, so it
-is exact on `tiny_substrate` and `tiny_spec`, where those are the only corners that a best answer has.
+is exact on `tiny_substrate` and `tiny_spec`, where a best answer has no other corners.
 """
 
 import itertools

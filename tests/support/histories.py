@@ -39,10 +39,18 @@ def solve_for_gain(name, network, problem, solver="highs", seed=0):
 class History:
     """Ask for the `next_problem`, solve it on `network`, and `settle` it with the verdict."""
 
-    def __init__(self, seed, make_substrate=random_substrate, make_spec=random_spec, most_slices=6):
+    def __init__(
+        self,
+        seed,
+        make_substrate=random_substrate,
+        make_spec=random_spec,
+        most_slices=6,
+        repeat_share=0.35,
+    ):
         self._rng = random.Random(seed)
         self._message = make_substrate(self._rng)
         self._make_spec, self._most_slices = make_spec, most_slices
+        self._repeat_share = repeat_share
         self._specs = []
         self.network = Network(substrate_from_proto(self._message))
 
@@ -76,7 +84,7 @@ class History:
 
     def _new_slice(self, slice_id):
         """Some requests repeat an earlier one, so that there are slices to count."""
-        repeats = self._specs and self._rng.random() < 0.35
+        repeats = self._specs and self._rng.random() < self._repeat_share
         spec = (
             self._rng.choice(self._specs) if repeats else self._make_spec(self._rng, self._message)
         )

@@ -20,7 +20,7 @@ from fiveguard_server.solvers.milp.search import is_infeasible, search
 from fiveguard_server.solvers.opening import opening_answer
 from fiveguard_server.solvers.task import Ending, Finish, Task
 
-_MAX_COLUMNS = 150_000
+_MAX_COLUMNS = 100_000
 
 
 def solve(task: Task) -> Finish:

@@ -1,5 +1,6 @@
 """What `dtr` and `rnr` share: the linear relaxation, its bound, and rounding it to an answer."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -76,14 +77,21 @@ def _round(model: Formulation, best: Best, rule: Rule, dives: Sequence[int]) -> 
 
     bound, diver = gain_bound(model, matrix, root.bound), Diver(model, backend)
     ending, min_gain = Ending.EXHAUSTED, task.problem.min_gain
+
+    def dive(max_dead_ends: int, cutoff: float) -> None:
+        values = diver.dive(rule, max_dead_ends, cutoff)
+        if values is not None and (proposal := decode(model, values).proposal) is not None:
+            best.offer(proposal)
+
     try:
         for max_dead_ends in dives:
-            values = diver.dive(rule, max_dead_ends)
-            if values is not None and (proposal := decode(model, values).proposal) is not None:
-                best.offer(proposal)
+            dive(max_dead_ends, math.inf)
+            if min_gain is not None and best.gain < min_gain:
+                if bound < min_gain:
+                    break
+                # In the paper the least profit is a constraint, which a rounding must keep too.
+                dive(max_dead_ends, -min_gain * matrix.scale)
             if best.meets(bound):
-                break
-            if min_gain is not None and bound < min_gain:
                 break
     except OutOfTimeError:
         ending = Ending.OUT_OF_TIME

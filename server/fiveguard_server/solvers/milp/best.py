@@ -26,7 +26,7 @@ class Best:
         return True
 
     def meets(self, bound: float) -> bool:
-        """Whether there is an answer, and no more than solver tolerance between it and the bound."""
+        """Whether there is an answer, and the bound proves it optimal."""
         return self.proposal is not None and is_proved(self.gain, bound)
 
     @property

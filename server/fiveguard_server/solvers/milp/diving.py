@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fiveguard_server.solvers.milp.backends.base import Backend, Status
+from fiveguard_server.solvers.milp.backends.base import Backend
 from fiveguard_server.solvers.milp.formulation import Formulation
 from fiveguard_server.solvers.milp.program import Vector
 from fiveguard_server.solvers.milp.scope import check_time
@@ -43,8 +43,11 @@ class Diver:
         rest = [[at] for at, whole in enumerate(program.integer) if whole and at not in staged]
         self._stages = [_flatten(stage) for stage in (hosts, routes, lanes, rest) if stage]
 
-    def dive(self, rule: Rule, max_dead_ends: int) -> Vector | None:
-        """Whole values, or None. A rounding that breaks the relaxation is taken back."""
+    def dive(self, rule: Rule, max_dead_ends: int, cutoff: float) -> Vector | None:
+        """Whole values, or None.
+
+        A rounding is taken back if it makes the relaxation infeasible or dearer than `cutoff`.
+        """
         trail: list[Iterator[Bounds]] = [iter([self._root])]
         while trail and max_dead_ends >= 0:
             check_time(self._clock)
@@ -52,7 +55,7 @@ class Diver:
                 trail.pop()
                 continue
             result = self._backend.relax(*bounds, self._clock)
-            if result.status is not Status.OPTIMAL or (values := result.values) is None:
+            if (values := result.values) is None or result.bound > cutoff:
                 max_dead_ends -= 1
                 continue
             for columns, choices in self._stages:
