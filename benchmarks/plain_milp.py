@@ -1,4 +1,4 @@
-"""The baseline: the plain per-slice MILP, solved cold by HiGHS.
+"""The baseline: the plain per-slice MILP, solved cold by HiGHS with its default settings.
 
 It is the server's own formulation with its reductions off. Every low-priority slice has its own
 columns on every node, nothing is counted or pooled, and there is no warm start. High-priority
@@ -10,8 +10,8 @@ import time
 from fiveguard_server.ensemble.runner import Referee, Timer
 from fiveguard_server.model.network import Network
 from fiveguard_server.model.problem import Problem
-from fiveguard_server.solvers.milp.backends import open_backend
 from fiveguard_server.solvers.milp.backends.base import Status, Watch
+from fiveguard_server.solvers.milp.backends.highs import Highs
 from fiveguard_server.solvers.milp.decoding import decode
 from fiveguard_server.solvers.milp.formulation import Formulation
 from fiveguard_server.solvers.milp.scope import Scope, movable_slices
@@ -29,9 +29,7 @@ def plain_milp(network: Network, problem: Problem) -> tuple[float | None, float]
         if model.is_hopeless or not model.blocks:
             return None if model.is_hopeless else 0.0, time.perf_counter() - started
         watch = Watch(lambda *_: None, lambda _: False)
-        result = open_backend("highs", model.program.matrix()).solve(
-            None, watch, _MAX_SECONDS, None
-        )
+        result = Highs(model.program.matrix(), tuning={}).solve(None, watch, _MAX_SECONDS, None)
         if result.status is Status.STOPPED:
             raise TimeoutError(f"the plain MILP found no proof in {_MAX_SECONDS:g} s")
         proposal = None if result.values is None else decode(model, result.values).proposal

@@ -54,7 +54,8 @@ def spare_nodes(network: Network, count: int, rng: random.Random) -> set[str]:
         return {*substrate.servers, *substrate.base_stations}
     topology = topology_of(substrate)
     beside: dict[str, list[str]] = {}
-    running, idle = [], []
+    running: list[str] = []
+    idle: list[str] = []
     for id, server in substrate.servers.items():
         if server.state is ResourceState.UP and not network.load(id).dedicated_to:
             (running if network.load(id).users else idle).append(id)

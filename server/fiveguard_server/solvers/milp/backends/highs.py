@@ -1,6 +1,7 @@
 """The HiGHS back end."""
 
 import math
+from collections.abc import Mapping
 
 import highspy
 import numpy as np
@@ -28,8 +29,8 @@ _LIMITS = (
     highspy.HighsModelStatus.kSolutionLimit,
 )
 _PROBING = 1 << 15
-_MIP_OPTIONS: dict[str, bool | float | str] = {
-    "mip_rel_gap": RELATIVE_GAP,
+Options = Mapping[str, bool | float | str]
+TUNING: Options = {
     # On these programs the following cost more than they save, and probing cannot be interrupted.
     "presolve_rule_off": _PROBING,
     "mip_find_analytic_centre": False,
@@ -41,8 +42,8 @@ _HEURISTICS = ("feasibility_jump", "rins", "rens", "root_reduced_cost")
 
 
 class Highs:
-    def __init__(self, matrix: Matrix) -> None:
-        self._matrix = matrix
+    def __init__(self, matrix: Matrix, tuning: Options = TUNING) -> None:
+        self._matrix, self._tuning = matrix, tuning
         self._highs = highspy.Highs()  # type: ignore[no-untyped-call]
         self._set(output_flag=False, threads=1)
 
@@ -51,7 +52,8 @@ class Highs:
     ) -> Result:
         highs = self._highs
         self._load(self._matrix.integer.astype(np.int32))
-        self._set(time_limit=seconds, mip_abs_gap=ABSOLUTE_GAP * self._matrix.scale, **_MIP_OPTIONS)
+        self._set(mip_abs_gap=ABSOLUTE_GAP * self._matrix.scale, mip_rel_gap=RELATIVE_GAP)
+        self._set(time_limit=seconds, **self._tuning)
         if max_nodes is not None:
             self._set(mip_max_nodes=max_nodes)
         if start is not None:
