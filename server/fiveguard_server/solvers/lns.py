@@ -43,11 +43,11 @@ class LocalRepair:
 
     def run(self) -> None:
         best, fruitless = self._best, 0
-        while fruitless < (_ROUNDS_TO_IMPROVE if self._is_answered() else len(_SIZES)):
-            if self._task.problem.frugal and self._is_answered():
+        while fruitless < (_ROUNDS_TO_IMPROVE if self._best.is_acceptable else len(_SIZES)):
+            if self._task.problem.frugal and self._best.is_acceptable:
                 return
             check_time(self._task.clock)
-            before, was_answered = best.gain, self._is_answered()
+            before, was_answered = best.gain, self._best.is_acceptable
             way, in_the_way = self._make_way()
             resources = [need.resource for need in way.needs] if way else []
             if was_answered and (fruitless % 2 or self._target is None):
@@ -56,10 +56,6 @@ class LocalRepair:
             if self._repair(in_the_way, resources, hosts, _SIZES[fruitless]):
                 return
             fruitless = 0 if best.gain > before + _WORTHWHILE else fruitless + 1
-
-    def _is_answered(self) -> bool:
-        min_gain = self._task.problem.min_gain
-        return self._best.proposal is not None and (min_gain is None or self._best.gain >= min_gain)
 
     def _make_way(self) -> tuple[Way | None, list[str]]:
         """Tries ejections along a few ways. Returns the first, and the slices that it ejects."""
@@ -77,7 +73,7 @@ class LocalRepair:
             crowded = [need.resource for need in way.needs if not tolls.is_free(*need)]
             tolls.avoid(crowded or way.hosts.values())
             first = first if first[0] else (way, ejected)
-            if self._is_answered():
+            if self._best.is_acceptable:
                 break
         return first
 
@@ -92,7 +88,7 @@ class LocalRepair:
             resources = [*resources, *placed.hosts().values()]
             resources += [hop.link for path in placed.paths for hop in path.hops]
         # Without an answer, a program that leaves any of them in the way has no solution.
-        size += 0 if self._is_answered() else len(in_the_way)
+        size += 0 if self._best.is_acceptable else len(in_the_way)
         changed = rng.sample(best.changed, len(best.changed))
         free = slices_around(network, [*changed[: size // 2], *in_the_way], resources, size, rng)
         nodes = frozenset((*hosts, *spare_nodes(network, 1 + size // 4, rng)))

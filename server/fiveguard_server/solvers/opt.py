@@ -26,7 +26,7 @@ _MAX_COLUMNS = 100_000
 def solve(task: Task) -> Finish:
     best = opening_answer(task)
     # A frugal answer leaves other slices alone if it can.
-    alone = task.problem.frugal and best.proposal is not None and not best.changed
+    alone = task.problem.frugal and best.is_acceptable and not best.changed
     free = [] if alone else movable_slices(task.network)
     scope = Scope(free, separate_twins=SEPARATE_TWINS[0], max_columns=_MAX_COLUMNS)
     try:

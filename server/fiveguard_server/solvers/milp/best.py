@@ -30,6 +30,11 @@ class Best:
         return self.proposal is not None and is_proved(self.gain, bound)
 
     @property
+    def is_acceptable(self) -> bool:
+        min_gain = self._task.problem.min_gain
+        return self.proposal is not None and (min_gain is None or self.gain >= min_gain)
+
+    @property
     def changed(self) -> list[str]:
         """The existing slices that it changes."""
         return [id for id in self.proposal or () if id in self._task.network.slices]

@@ -91,7 +91,7 @@ class Menus:
                 held = min(sizing.held(sizing.least) for sizing in sizings)
                 loaded = self._task.network.loads.keys() & substrate.links.keys()
                 blocked = frozenset(id for id in loaded if not self._leg(spec, (id,), held))
-            self._books[key] = route_book(substrate, kept, blocked)
+            self._books[key] = route_book(substrate, kept, blocked, self._task.clock)
         return self._books[key]
 
     def _nodes(self, cohort: Cohort) -> frozenset[str] | None:

@@ -42,7 +42,9 @@ class Routes(NamedTuple):
 class RouteBook:
     """Over what is up, the draining resources in `kept`, and none of the `blocked` links."""
 
-    def __init__(self, substrate: Substrate, kept: frozenset[str], blocked: frozenset[str]) -> None:
+    def __init__(
+        self, substrate: Substrate, kept: frozenset[str], blocked: frozenset[str], clock: Clock
+    ) -> None:
         self.substrate = substrate
         self._kept = kept
         self._max_hops = substrate.policy.max_hops
@@ -51,7 +53,7 @@ class RouteBook:
         self._graph: nx.DiGraph[Vertex] = nx.DiGraph()
         self._reach: dict[str, Mapping[str, float]] = {}
         self._routes: dict[tuple[str, str, int, bool], Routes] = {}
-        self._add_links(link for link in substrate.links.values() if link.id not in blocked)
+        self._add_links((it for it in substrate.links.values() if it.id not in blocked), clock)
         nodes = len({node for node, _ in self._between})
         self._cycles = max(0, len(self._between) // 2 - nodes + 1)
         is_small = len(self._between) <= 2 * _SMALL_GRAPH_EDGES
@@ -96,16 +98,18 @@ class RouteBook:
             return None
         return self._route(nodes, [self._bundle_of[hop.link] for hop in hops])
 
-    def _add_links(self, links: Iterable[Link]) -> None:
+    def _add_links(self, links: Iterable[Link], clock: Clock) -> None:
         resources = self.substrate.resources
         alike: dict[tuple[str, str, float, str], list[str]] = {}
         for link in links:
+            check_time(clock)
             ends_down = ResourceState.DOWN in (resources[link.a].state, resources[link.b].state)
             if self._is_open(link.id) and not ends_down and link.a != link.b:
                 alone = link.id if link.id in self._kept else ""
                 key = (min(link.a, link.b), max(link.a, link.b), link.rtt_ms, alone)
                 alike.setdefault(key, []).append(link.id)
         for (a, b, rtt_ms, _), ids in sorted(alike.items()):
+            check_time(clock)
             bundle = tuple(ids)
             self._bundle_of.update(dict.fromkeys(ids, bundle))
             for start, end in ((a, b), (b, a)):
@@ -200,12 +204,12 @@ _books: dict[tuple[frozenset[str], frozenset[str]], RouteBook] = {}
 
 
 def route_book(
-    substrate: Substrate, kept: frozenset[str] = frozenset(), blocked: frozenset[str] = frozenset()
+    substrate: Substrate, kept: frozenset[str], blocked: frozenset[str], clock: Clock
 ) -> RouteBook:
     """Remembers the books that were used last."""
     book = _books.pop((kept, blocked), None)
     if book is None or book.substrate is not substrate:
-        book = RouteBook(substrate, kept, blocked)
+        book = RouteBook(substrate, kept, blocked, clock)
     _books[kept, blocked] = book
     if len(_books) > _KEPT_BOOKS:
         del _books[next(iter(_books))]

@@ -34,7 +34,6 @@ TUNING: Options = {
     # On these programs the following cost more than they save, and probing cannot be interrupted.
     "presolve_rule_off": _PROBING,
     "mip_find_analytic_centre": False,
-    "mip_allow_restart": False,
     "mip_pscost_minreliable": 2,
 }
 _HEURISTICS = ("feasibility_jump", "rins", "rens", "root_reduced_cost")
