@@ -1,6 +1,6 @@
 """Checks a recorded history against a simple model. It shares no code with the server."""
 
-from bisect import bisect_left
+from bisect import bisect_left, bisect_right
 from collections import Counter, defaultdict
 from itertools import accumulate
 
@@ -14,7 +14,7 @@ _KINDS = {
     "ReleaseSlice": v1.EVENT_KIND_RELEASED,
     "SetResourceState": v1.EVENT_KIND_RESOURCE_STATE_SET,
 }
-_REFUSALS = {"NOT_FOUND", "ALREADY_EXISTS", "ABORTED", "RESOURCE_EXHAUSTED"}
+_REFUSALS = {"ABORTED", "RESOURCE_EXHAUSTED"}
 
 
 def check(history):
@@ -101,6 +101,8 @@ def _reply_faults(history, states):
     ends = [it.ended_ns for it in answered]
     floors = [0, *accumulate((it.revision for it in answered), max)]
     present = _revisions_present(states)
+    # A refusal has no revision. It cannot rest on a change that was decided after it came.
+    decided_at = list(accumulate((it.time.ToNanoseconds() for it in history.events), max))
     for call in history.calls:
         floor = floors[bisect_left(ends, call.started_ns)]
         if call.code == "OK":
@@ -108,10 +110,14 @@ def _reply_faults(history, states):
                 yield f"stale: {call}, after revision {floor} was acknowledged"
             if call.revision >= len(states) or not _is_true(call, history.events, states):
                 yield f"lost: {call} is not what the store holds"
-        elif call.code == "NOT_FOUND":
+        elif call.code in ("NOT_FOUND", "ALREADY_EXISTS"):
             revisions = present[call.request.slice_id]
-            if len(revisions) - bisect_left(revisions, floor) == len(states) - floor:
+            ceiling = max(floor, bisect_right(decided_at, call.ended_wall_ns))
+            times_there = bisect_right(revisions, ceiling) - bisect_left(revisions, floor)
+            if call.code == "NOT_FOUND" and times_there > ceiling - floor:
                 yield f"lost: {call}, but it was there all along"
+            if call.code == "ALREADY_EXISTS" and not times_there:
+                yield f"stale: {call}, but it had gone"
         elif call.code not in IN_DOUBT | _REFUSALS:
             yield f"error: {call}"
 

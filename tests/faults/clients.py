@@ -26,7 +26,7 @@ def record(history, stub, method, request, timeout):
         reply = getattr(stub, method)(request, timeout=timeout)
     except grpc.RpcError as error:
         code = error.code().name
-    call = Call(method, request, started, time.monotonic_ns(), code, reply)
+    call = Call(method, request, started, time.monotonic_ns(), code, reply, time.time_ns())
     history.calls.append(call)
     return call
 
@@ -80,7 +80,7 @@ class Clients:
                 # A few calls give up at about the time of their commit.
                 timeout = rng.uniform(0.001, 0.02) if rng.random() < 0.03 else 1.5
                 call = record(self._history, rng.choice(self._stubs), method, request, timeout)
-                time.sleep(rng.uniform(0, 0.01))
+                time.sleep(rng.uniform(0, 0.004))
                 if call.code not in IN_DOUBT:
                     self._answers[number] += 1
                     break

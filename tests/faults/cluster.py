@@ -143,7 +143,7 @@ class Cluster:
             _signal(self._processes, signal.SIGKILL)
         for log in (it for server in self.servers for it in server.directory.glob("*.log")):
             lines = log.read_text(errors="replace").splitlines()
-            faults += [f"error: {log} has {it}" for it in lines if "Traceback" in it]
+            faults += [f"error: {log} has {it}" for it in lines if _is_failure(it)]
         return faults
 
 
@@ -174,3 +174,8 @@ def _is_alive(process):
     with contextlib.suppress(psutil.NoSuchProcess):
         return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
     return False
+
+
+def _is_failure(log_line):
+    """gRPC itself raises ExecuteBatchError when a caller gives up just as its reply leaves."""
+    return "Traceback" in log_line and "ExecuteBatchError" not in log_line

@@ -17,6 +17,8 @@ class Call(NamedTuple):
     """On the monotonic clock."""
     code: str
     reply: Any = None
+    ended_wall_ns: int = 2**63
+    """On the clock that stamps events."""
 
     @property
     def revision(self):

@@ -46,10 +46,10 @@ def run_trial(directory, postgres, *, seed, faults, calls, longest_fault=1.5):
                     time.sleep(rng.uniform(0.1, longest_fault))
                 cluster.wait_ready()
                 done.update(fault.__name__ for fault in chosen)
-                if done.total() >= faults / 2 and len(done) == len(cluster.faults):
+                if not before and done.total() >= faults / 2 and len(done) == len(cluster.faults):
                     cluster.spared = first
                     _wait_for_answers(clients, clients.answered + calls / faults)
-                    before = before or cluster.footprint()
+                    before = cluster.footprint()
             _wait_for_answers(clients, max(calls, clients.answered + 1))
             clients.stop_calling()
             after = cluster.footprint()
