@@ -142,6 +142,17 @@ def test_an_update_moves_only_the_part_that_no_longer_fits(member):
     assert embedding.radio_units[0].base_station == "b0"
 
 
+def test_an_update_shares_out_its_node_before_it_moves_a_part():
+    def both(mips):
+        functions = tuple(Function(id, mips) for id in "fg")
+        return SliceSpec(Isolation.L0, functions, degradation=Degradation(mips_penalty=1), **LOW)
+
+    network = Network(town())
+    network.apply(run_member("fit", network, asking(both(10)), 60).verdict.slices)
+    old = network.slices["new"]
+    assert placed(network, updating(old, both(70))).hosts() == old.embedding.hosts()
+
+
 def test_a_draining_seat_is_kept_unless_the_slice_must_vacate():
     old = seated("x", cell(**LOW))
     network = Network(town(replace(town().servers["s0"], state=ResourceState.DRAINING)), [old])

@@ -18,8 +18,8 @@ LOW = {"high_priority": False}
 ON_B1 = {"server": "s1", "station": "b1", "links": ("s1-b1",)}
 
 
-def obstacles(network, spec):
-    inserter = Inserter(network, spec, Terms())
+def obstacles(network, spec, **terms):
+    inserter = Inserter(network, spec, Terms(**terms))
     inserter.run(10_000, lambda: False)
     assert inserter.embedding() is None
     return find_obstacles(inserter, lambda: False)
@@ -82,6 +82,18 @@ def test_a_resource_that_is_down_is_named():
     network = Network(town(replace(town().links["s1-b1"], state=ResourceState.DOWN)))
     blockers, _ = obstacles(network, cell(station=["b1"]))
     assert blockers[0][:3] == ("p", Rule.RESOURCE_STATE, "s1-b1")
+
+
+def test_an_update_that_must_move_past_the_budget_is_told_so():
+    terms = {"previous": seated("x", cell()), "max_moves": 0}
+    blockers, infeasible = obstacles(Network(town()), cell(server=["s1"]), **terms)
+    assert infeasible and blockers[0][:5] == ("f", Rule.MIGRATIONS, "s1", 1, 0)
+
+
+def test_an_update_that_grows_on_a_draining_node_is_told_so():
+    network = Network(town(replace(town().base_stations["b0"], state=ResourceState.DRAINING)))
+    blockers, _ = obstacles(network, cell(prbs=4, station=["b0"]), previous=seated("x", cell()))
+    assert blockers[0][:3] == ("r", Rule.RESOURCE_STATE, "b0")
 
 
 def test_a_holder_that_could_move_is_named_but_proves_nothing():

@@ -341,7 +341,9 @@ class Blocker(_message.Message):
     part: _builtins.str
     """The function, radio unit or path."""
     constraint: _builtins.str
-    """One of mips, vms, prbs, mbps, rtt, route, exclusivity, selector, spread, resource_state, min_gain."""
+    """One of mips, vms, prbs, mbps, rtt, route, exclusivity, selector, spread, resource_state,
+    min_gain and max_migrations.
+    """
     resource: _builtins.str
     """The resource that came nearest, if any."""
     needed: _builtins.float

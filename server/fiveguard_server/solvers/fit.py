@@ -28,7 +28,7 @@ class Fit:
         problem = task.problem
         assert problem.target is not None
         self.task, self.target = task, problem.target
-        terms = Terms(problem.previous, task.pinned, problem.vacate)
+        terms = Terms.of(problem, task.pinned)
         self.inserter = Inserter(task.network, self.target.spec, terms)
         self._proposed: Embedding | None = None
 

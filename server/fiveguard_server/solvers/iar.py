@@ -5,6 +5,7 @@ Unlike the paper's, a host counts only if it has room for the overheads and can 
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -91,7 +92,7 @@ def _place(task: Task, draft: Network, ranked: Slice, lean: bool) -> Embedding |
     problem = task.problem
     terms = Terms(ranked, stay=False, lean=lean)
     if ranked is problem.target:
-        terms = Terms(problem.previous, task.pinned, problem.vacate, stay=False, lean=lean)
+        terms = replace(Terms.of(problem, task.pinned), stay=False, lean=lean)
     search = Insertion(ranked.spec, residual_of(draft), terms, _Roomiest())
     effort = 10 * quick_effort(ranked.spec)
     search.run(lambda: search.best is not None or search.work > effort or task.clock.expired())

@@ -32,4 +32,5 @@ def insert_target(task: Task) -> Embedding | None:
         previous=problem.previous,
         pinned=task.pinned,
         vacate=problem.vacate,
+        max_moves=problem.max_migrations,
     )

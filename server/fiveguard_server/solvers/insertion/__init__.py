@@ -23,11 +23,12 @@ def cheapest_insertion(
     previous: Slice | None = None,
     pinned: Mapping[str, str] | None = None,
     vacate: bool = False,
+    max_moves: int | None = None,
     stay: bool = True,
     effort: int | None = None,
 ) -> Embedding | None:
     """The best found within `effort`. The network must not hold the slice; see `Terms`."""
-    inserter = Inserter(network, spec, Terms(previous, pinned or {}, vacate, stay))
+    inserter = Inserter(network, spec, Terms(previous, pinned or {}, vacate, max_moves, stay))
     inserter.run(quick_effort(spec) if effort is None else effort, expired)
     return inserter.embedding()
 

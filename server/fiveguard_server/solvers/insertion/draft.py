@@ -36,6 +36,7 @@ class Draft:
     def __init__(self, request: Request, residual: Residual) -> None:
         self.request, self.residual = request, residual
         self.cost = 0.0
+        self.moves = 0
         self.hosts = [-1] * len(request.parts)
         self.seats: dict[int, tuple[int, float]] = {}
         """The slot and grant of each part placed."""
@@ -48,7 +49,7 @@ class Draft:
     def copy(self) -> "Draft":
         twin = Draft.__new__(Draft)
         twin.request, twin.residual, twin.cost = self.request, self.residual, self.cost
-        twin.hosts = self.hosts.copy()
+        twin.hosts, twin.moves = self.hosts.copy(), self.moves
         twin.seats, twin.routes = self.seats.copy(), self.routes.copy()
         twin.node_slots, twin.link_slots = self.node_slots.copy(), self.link_slots.copy()
         twin._machines = self._machines.copy()
@@ -59,6 +60,9 @@ class Draft:
         request, tariff = self.request, self.request.tariffs[part]
         carrier, part_id = self.residual.topology.nodes[node], request.parts[part].id
         assert isinstance(carrier, Server | BaseStation)
+        self.moves += request.old_hosts.get(part_id, carrier.id) != carrier.id
+        if (budget := request.terms.max_moves) is not None and self.moves > budget:
+            return Shortage(Rule.MIGRATIONS, self.moves, budget)
         rooms = self.node_slots.get(node) or self.residual.node_slots[node]
         overhead = 0.0
         if (hosting := request.hostings[part]) and isinstance(carrier, Server):

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
-from fiveguard_server.model.embedding import Embedding
+from fiveguard_server.model.embedding import Embedding, count_migrations
 from fiveguard_server.model.network import Network
 from fiveguard_server.model.regain import share_out
 from fiveguard_server.model.slice import Slice, SliceState
@@ -46,35 +46,41 @@ class Inserter:
         """
 
         def run(search: Insertion) -> None:
-            search.run(
-                lambda: (
-                    expired()
-                    or (
-                        search.work > effort or enough()
-                        if search.best
-                        else search.work > 10 * effort
-                    )
-                )
-            )
+            def should_stop() -> bool:
+                if search.best or self.search.best:
+                    return search.work > effort or enough() or expired()
+                return search.work > 10 * effort or expired()
+
+            search.run(should_stop)
 
         run(self.search)
-        request = self.search.request
-        tariffs = [*request.tariffs, *(edge.tariff for edge in request.edges)]
-        degradable = any(tariff.least < tariff.demand for tariff in tariffs)
-        if self.search.best is None and degradable and self.search.floor < math.inf:
-            if self._lean is None:
-                lean = replace(self.terms, lean=True)
-                self._lean = Insertion(self.spec, residual_of(self.network), lean)
+        if self._lean is None and self.search.blamed_itself and self._is_degradable():
+            lean = replace(self.terms, lean=True)
+            self._lean = Insertion(self.spec, residual_of(self.network), lean)
+        if self._lean is not None:
             run(self._lean)
 
     def embedding(self) -> Embedding | None:
-        found = self.search.embedding or (self._lean.embedding if self._lean else None)
-        if found is None:
-            return None
-        placed = Slice(_TRIAL_ID, self.spec, 0.0, found)
-        spec = self.spec
+        """The best so far, with the grants of parts that compete shared out afresh."""
+        spec, options = self.spec, []
         may_compete = max(len(spec.functions), len(spec.radio_units), len(spec.paths)) > 1
-        if placed.state is SliceState.ACTIVE or (self.search.best and not may_compete):
-            return found
-        options = (placed, *share_out(self.network, [placed]))
-        return max(options, key=lambda option: self.network.trial([option]).costs.profit).embedding
+        for search in (self.search, self._lean):
+            if search is not None and (found := search.embedding) is not None:
+                placed = Slice(_TRIAL_ID, spec, 0.0, found)
+                options.append(placed)
+                if may_compete and placed.state is SliceState.DEGRADED:
+                    options += share_out(self.network, [placed])
+        if len(options) > 1:
+            return max(options, key=self._merit).embedding
+        return options[0].embedding if options else None
+
+    def _is_degradable(self) -> bool:
+        request = self.search.request
+        tariffs = [*request.tariffs, *(edge.tariff for edge in request.edges)]
+        return any(tariff.least < tariff.demand for tariff in tariffs)
+
+    def _merit(self, option: Slice) -> tuple[int, float]:
+        previous = self.terms.previous
+        moves = count_migrations(previous.embedding if previous else None, option.embedding)
+        gain = self.network.trial([option]).costs.profit - moves * self.spec.migration_cost
+        return -moves * self.terms.stay, gain

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from fiveguard_server.model.draining import Seat, kept_seats
 from fiveguard_server.model.footprint import Hosting, hosting_of
 from fiveguard_server.model.grants import TOLERANCE, rtt_limit
+from fiveguard_server.model.problem import Problem
 from fiveguard_server.model.slice import Slice
 from fiveguard_server.model.spec import Function, Isolation, SliceSpec, VirtualPath
 from fiveguard_server.model.substrate import Substrate
@@ -20,12 +21,17 @@ class Terms:
     previous: Slice | None = None
     pinned: Mapping[str, str] = field(default_factory=dict)
     vacate: bool = False
+    max_moves: int | None = None
     stay: bool = True
     """Parts move from their previous nodes only if they must, whatever moving would save."""
     lean: bool = False
     """Every grant is the least allowed, which leaves the slice's other parts the most room."""
     relaxed: bool = False
     """For bounds: draining resources are open, and overhead that slices can share is free."""
+
+    @classmethod
+    def of(cls, problem: Problem, pinned: Mapping[str, str]) -> "Terms":
+        return cls(problem.previous, pinned, problem.vacate, problem.max_migrations)
 
 
 class Edge(NamedTuple):

@@ -48,10 +48,12 @@ class Insertion:
         self.best: Draft | None = None
         self.dead_end: DeadEnd | None = None
         self.exhausted = False
+        self.blamed_itself = False
+        """Something failed that another grant, slot or route of this slice might have let fit."""
         self._root = Draft(request, residual)
         self._first_floors = self.outlook.ahead(self._root.hosts, 0)
         self._steps = self._detours = 0
-        self._cut_short = self._blamed_itself = False
+        self._cut_short = False
         self._bar = math.inf
         self._ties = TIE * (1 + len(request.edges) * request.substrate.policy.max_hops)
 
@@ -67,7 +69,7 @@ class Insertion:
     @property
     def floor(self) -> float:
         """No insertion costs less. Infinite when there is provably none."""
-        if self.exhausted and self.best is None and not self._blamed_itself:
+        if self.exhausted and self.best is None and not self.blamed_itself:
             return math.inf
         if self.exhausted and self.best is not None and self._choices_are_independent():
             return self._bar - self._ties
@@ -118,6 +120,7 @@ class Insertion:
             if shortage := hosted.host(part, node, self.estimates.taste.slot_sign):
                 self._note_failure(DeadEnd(depth, part, node, shortage, draft))
                 continue
+            hosted.cost += (hosted.moves - draft.moves) * self.estimates.move_cost
             placed = self._connect(hosted, depth, node)
             if placed is None:
                 failures += 1
@@ -129,9 +132,6 @@ class Insertion:
     def _connect(self, draft: Draft, depth: int, node: int) -> float | None:
         """Routes the paths of the part just hosted, and returns what it adds to the estimates."""
         request, outlook, part = self.request, self.outlook, self.outlook.order[depth]
-        host_id = self.estimates.topology.nodes[node].id
-        if request.old_hosts.get(request.parts[part].id, host_id) != host_id:
-            draft.cost += self.estimates.move_cost
         floor = self.estimates.hosts[part].item(node)
         for number in sorted(request.edges_at[part], key=lambda it: -request.edges[it].path.mbps):
             other = request.edges[number].other(part)
@@ -145,14 +145,13 @@ class Insertion:
         return floor if draft.cost < self._bar else None
 
     def _note_failure(self, failure: DeadEnd) -> None:
-        """A failure that another grant, slot or route of this slice might avoid proves nothing."""
         if self.dead_end is None or failure.depth > self.dead_end.depth:
             self.dead_end = failure
         if isinstance(failure.cause, int):
-            self._blamed_itself |= bool(failure.draft.link_slots)
+            self.blamed_itself |= bool(failure.draft.link_slots)
         elif rooms := failure.draft.node_slots.get(failure.node):
             rigid = all(tariff.least == tariff.demand for tariff in self.request.tariffs)
-            self._blamed_itself |= len(rooms) > 1 or not rigid
+            self.blamed_itself |= len(rooms) > 1 or not rigid
 
     def _choices_are_independent(self) -> bool:
         """Whether no grant, slot or route is chosen at another's expense."""

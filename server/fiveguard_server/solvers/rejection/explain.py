@@ -19,8 +19,13 @@ from fiveguard_server.solvers.bounds import bounds_of
 from fiveguard_server.solvers.insertion import cheapest_insertion
 from fiveguard_server.solvers.insertion.draft import Draft, Shortage
 from fiveguard_server.solvers.insertion.inserter import Inserter, quick_effort
-from fiveguard_server.solvers.insertion.search import Insertion
-from fiveguard_server.solvers.rejection.blockers import host_blockers, shortfall, spread_blockers
+from fiveguard_server.solvers.insertion.search import DeadEnd, Insertion
+from fiveguard_server.solvers.rejection.blockers import (
+    closure,
+    host_blockers,
+    shortfall,
+    spread_blockers,
+)
 from fiveguard_server.solvers.rejection.paths import path_blocker
 from fiveguard_server.solvers.rejection.proofs import counting_proof
 
@@ -76,9 +81,7 @@ def _dead_end(network: Network, search: Insertion) -> Iterator[Blocker]:
     """Each part and path fits alone, but not all together."""
     end, request = search.dead_end, search.request
     if end is not None and isinstance(end.cause, Shortage):
-        host = search.estimates.topology.nodes[end.node].id
-        blocker = shortfall(request.parts[end.part].id, end.cause.rule, host, *end.cause[1:])
-        yield blocker._replace(text=f"beside the slice's other parts, {blocker.text}")
+        yield _short_at(network, search, end, end.cause)
     elif end is not None and isinstance(end.cause, int):
         yield path_blocker(network, search.estimates, end.cause, end.draft)
     elif search.exhausted:
@@ -87,6 +90,19 @@ def _dead_end(network: Network, search: Insertion) -> Iterator[Blocker]:
         rule = Rule.ROUTE if request.edges else Rule.SPREAD
         text = f"no host of {part_id} suits the slice's paths and spread groups all at once"
         yield Blocker(part_id, rule, "", 1, 0, text)
+
+
+def _short_at(network: Network, search: Insertion, end: DeadEnd, shortage: Shortage) -> Blocker:
+    part_id = search.request.parts[end.part].id
+    host = network.substrate.carriers[search.estimates.topology.nodes[end.node].id]
+    rule, needed, available = shortage
+    if rule is Rule.MIGRATIONS:
+        text = f"{part_id} would have to move to {host.id}, and max_migrations is {available:g}"
+        return Blocker(part_id, rule, host.id, needed, available, text)
+    if closed := closure(network, part_id, host, wants_all=False):
+        return closed
+    blocker = shortfall(part_id, rule, host.id, needed, available)
+    return blocker._replace(text=f"beside the slice's other parts, {blocker.text}")
 
 
 def lower_level(
@@ -98,7 +114,12 @@ def lower_level(
     for level in map(Isolation, reversed(range(target.spec.isolation))):
         spec = replace(target.spec, isolation=level, source=b"")
         embedding = cheapest_insertion(
-            network, spec, expired, previous=problem.previous, vacate=problem.vacate
+            network,
+            spec,
+            expired,
+            previous=problem.previous,
+            vacate=problem.vacate,
+            max_moves=problem.max_migrations,
         )
         if embedding is not None:
             lowered = replace(target, spec=spec, revenue=revenue_of(spec, network.substrate))
