@@ -30,6 +30,8 @@ def configure_logs(level: str) -> None:
             processor=render, foreign_pre_chain=[structlog.stdlib.add_logger_name, *fields]
         )
     )
+    # gRPC logs this, with a traceback, when a caller gives up just as its reply leaves.
+    handler.addFilter(lambda record: not str(record.msg).startswith("ExecuteBatchError"))
     # Libraries stay at warnings: their debug lines can show metadata and connection strings.
     logging.basicConfig(handlers=[handler], level=max(number, logging.WARNING), force=True)
     logging.captureWarnings(True)

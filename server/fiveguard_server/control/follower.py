@@ -1,13 +1,14 @@
 """Keeps the committed state level with the store, and knows whether the store is there."""
 
 import asyncio
+import contextlib
 import time
 from collections.abc import Callable
 
 import structlog
 
 from fiveguard import v1
-from fiveguard_server.control.errors import UnsoundStateError, unavailable
+from fiveguard_server.control.errors import ControlError, UnsoundStateError, unavailable
 from fiveguard_server.control.state import Committed, Working
 from fiveguard_server.store.base import Store
 from fiveguard_server.store.errors import HistoryGoneError, StoreError
@@ -35,6 +36,8 @@ class Follower:
         """The committed state has every write that was acknowledged before this time."""
         self._syncing: asyncio.Task[bool] | None = None
         self._syncing_since = 0.0
+        self._wanted_since = 0.0
+        self._hastening: asyncio.Task[None] | None = None
 
     @property
     def is_stalled(self) -> bool:
@@ -58,6 +61,17 @@ class Follower:
         while not self.is_fresh(since):
             if self.is_away or not await self._sync_together():
                 raise unavailable()
+
+    def catch_up_soon(self, since: float) -> None:
+        """In the background, for a request that may run out of time before its turn."""
+        self._wanted_since = max(self._wanted_since, since)
+        if self._hastening is None or self._hastening.done():
+            self._hastening = asyncio.create_task(self._hasten())
+
+    async def _hasten(self) -> None:
+        with contextlib.suppress(ControlError):
+            while not self.is_fresh(self._wanted_since):
+                await self.catch_up(self._wanted_since)
 
     async def run(self) -> None:
         pinged_at = time.monotonic()
@@ -85,8 +99,9 @@ class Follower:
                 self._on_change()
 
     def close(self) -> None:
-        if self._syncing is not None:
-            self._syncing.cancel()
+        for task in (self._hastening, self._syncing):
+            if task is not None:
+                task.cancel()
 
     async def _sync_together(self) -> bool:
         if self._syncing is None or self._syncing.done():

@@ -12,8 +12,8 @@ from fiveguard_server.control.timing import make_way_time, reply_margin
 
 
 class JobQueue:
-    def __init__(self, limit: int, is_store_stalled: Callable[[], bool]) -> None:
-        self._limit, self._is_store_stalled = limit, is_store_stalled
+    def __init__(self, limit: int, may_be_behind: Callable[[Job], bool]) -> None:
+        self._limit, self._may_be_behind = limit, may_be_behind
         self._jobs: deque[Job] = deque()
         self._timers: dict[Job, asyncio.TimerHandle] = {}
 
@@ -60,7 +60,7 @@ class JobQueue:
     def _overdue(self, job: Job) -> None:
         assert job.when_overdue is not None
         try:
-            answer = unavailable() if self._is_store_stalled() else job.when_overdue()
+            answer = unavailable() if self._may_be_behind(job) else job.when_overdue()
         except ControlError as error:
             answer = error
         if answer is not None:

@@ -59,7 +59,7 @@ class Writer:
         self._working = working = Working()
         self.healer = Healer()
         self.follower = Follower(store, committed, working, self._wake.set)
-        self.queue = JobQueue(max_waiting, lambda: self.follower.is_stalled)
+        self.queue = JobQueue(max_waiting, self._may_be_behind)
         self.committer = Committer(
             store, committed, working, self.follower, observer, self._on_taken_back
         )
@@ -77,6 +77,8 @@ class Writer:
         if self.follower.is_away:
             raise unavailable()
         self.queue.push(job)
+        if self._store.shared and job.when_overdue is not None:
+            self.follower.catch_up_soon(job.arrived_at)
         self._wake.set()
         if self._turn is not None and self._turn.has_raced:
             self._turn.hurry(make_way_time(job, len(self.queue) - 1, time.monotonic()), job)
@@ -114,6 +116,9 @@ class Writer:
             for job in (*self.queue, *self.committer.taken_back):
                 self.queue.remove(job)
                 job.finish(shutting_down())
+
+    def _may_be_behind(self, job: Job) -> bool:
+        return self.follower.is_stalled or not self.follower.is_fresh(job.arrived_at)
 
     def _has_loose_ends(self) -> bool:
         busy = self.committer.is_busy and not self.follower.is_unsettled
