@@ -14,7 +14,7 @@ from fiveguard_server.model.spec import Degradation, Function, Isolation, SliceS
 from fiveguard_server.model.substrate import BaseStation, Link, Overheads, Server, Switch
 from fiveguard_server.scenarios.vne import vne_arrivals, vne_substrate
 from fiveguard_server.solvers import opt
-from fiveguard_server.solvers.task import Ending
+from fiveguard_server.solvers.task import Ending, Task
 from fiveguard_server.wire.substrates import substrate_from_proto
 from tests.support.cases import new_slice
 from tests.support.networks import asking, cell, on, seated, substrate_of, town
@@ -142,3 +142,13 @@ def test_it_gives_up_without_a_bound_when_memory_or_time_is_short(changes, endin
     referee = Referee(Network(town()), asking(cell()), Timer(float("inf")), lambda *_: None, print)
     with referee.task() as task:
         assert opt.solve(replace(task, **changes)) == (ending, None, False)
+
+
+def test_a_failure_while_reporting_an_incumbent_is_not_swallowed_by_the_solver():
+    def propose(proposal):
+        raise BrokenPipeError
+
+    # No insertion fits, so the first proposal comes from inside the solver.
+    problem = asking(cell(mbps=10, max_rtt_ms=2))
+    with pytest.raises(BrokenPipeError):
+        opt.solve(Task(filled(fan(12, 10), 12), problem, Timer(float("inf")), propose))

@@ -83,6 +83,7 @@ class _Attempt:
             model.program.cost_of(self._start) if self._start else 0
         )
         self._offered = math.inf
+        self._failure: BaseException | None = None
         self.bound = math.inf
         self.is_real = True
         self.near_misses: tuple[int, ...] = ()
@@ -93,10 +94,12 @@ class _Attempt:
         seconds = max(0.0, min(task.clock.remaining(), self._ends_at - time.monotonic()))
         result = open_backend(task.solver, self._matrix).solve(
             None if start is None else np.array(start),
-            Watch(self._improved, self._should_stop),
+            Watch(self._called_back, self._should_stop),
             seconds,
             max_nodes,
         )
+        if self._failure is not None:
+            raise self._failure
         self._note_bound(result.bound)
         if result.values is not None and not task.clock.expired():
             matrix = self._matrix
@@ -106,6 +109,13 @@ class _Attempt:
     def paid_cut_cost(self, values: Vector | None) -> bool:
         cut = self._matrix.costs >= LARGEST_COST
         return values is not None and bool((values[cut] > 1e-6).any())
+
+    def _called_back(self, values: Vector, objective: float) -> None:
+        """Solvers swallow what a callback raises, so it is kept until they have stopped."""
+        try:
+            self._improved(values, objective)
+        except BaseException as failure:
+            self._failure, self._ends_at = failure, -math.inf
 
     def _improved(self, values: Vector, objective: float) -> None:
         gain = -objective / self._matrix.scale
