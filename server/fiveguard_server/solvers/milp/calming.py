@@ -15,15 +15,18 @@ from fiveguard_server.solvers.task import Task
 
 _MAX_COLUMNS = 1500
 _MAX_NODES = 100
+_FEW_HOSTS = 12
 
 
 def calm(task: Task, best: Best) -> None:
     """Undoing changes one at a time misses slices that only swapped places; this does not."""
-    if best.proposal is None or len(best.changed) < 2:
+    if best.proposal is None or len(best.proposal) < 2:
         return
-    slices = task.network.slices
+    slices, substrate = task.network.slices, task.network.substrate
     embeddings = [*best.proposal.values(), *(slices[id].embedding for id in best.changed)]
     nodes = frozenset(node for it in embeddings if it for node in it.hosts().values())
+    if len(hosts := substrate.servers.keys() | substrate.base_stations.keys()) <= _FEW_HOSTS:
+        nodes = frozenset(hosts)
     scope = Scope(best.changed, best.proposal, nodes, count_slices=False, max_columns=_MAX_COLUMNS)
     try:
         model = Formulation(task, scope)
