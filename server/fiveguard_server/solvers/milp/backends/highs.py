@@ -1,6 +1,7 @@
 """The HiGHS back end."""
 
 import math
+import time
 from collections.abc import Mapping
 
 import highspy
@@ -49,6 +50,19 @@ class Highs:
     def solve(
         self, start: Vector | None, watch: Watch, seconds: float, max_nodes: int | None
     ) -> Result:
+        ends_at = time.monotonic() + seconds
+        result = self._solve(start, watch, seconds, max_nodes)
+        if result.status is Status.STOPPED or self._highs.getInfo().mip_node_count > 0:
+            return result
+        # Presolve can refute a program that fits only within the tolerance, as a grant of 1e-6 on
+        # a server that overheads fill does. It then calls the start optimal.
+        # So a result that took no search is confirmed without it.
+        sober = Highs(self._matrix, {**self._tuning, "presolve": "off"})
+        return sober._solve(start, watch, max(0.0, ends_at - time.monotonic()), max_nodes)
+
+    def _solve(
+        self, start: Vector | None, watch: Watch, seconds: float, max_nodes: int | None
+    ) -> Result:
         highs = self._highs
         self._load(self._matrix.integer.astype(np.int32))
         self._set(mip_abs_gap=ABSOLUTE_GAP * self._matrix.scale, mip_rel_gap=RELATIVE_GAP)
@@ -81,6 +95,8 @@ class Highs:
         highs = self._highs
         if not highs.getNumCol():
             self._load(np.zeros(len(lower), dtype=np.int32))
+            # As loose as the integer search, or it would refute what that admits.
+            self._set(primal_feasibility_tolerance=1e-6)
             highs.cbSimplexInterrupt.subscribe(lambda event: event.interrupt(clock.expired()))
         highs.changeColsBounds(len(lower), np.arange(len(lower), dtype=np.int32), lower, upper)
         # The limit is on all runs together.
