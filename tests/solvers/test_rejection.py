@@ -88,6 +88,8 @@ def test_an_update_that_must_move_past_the_budget_is_told_so():
     terms = {"previous": seated("x", cell()), "max_moves": 0}
     blockers, infeasible = obstacles(Network(town()), cell(server=["s1"]), **terms)
     assert infeasible and blockers[0][:5] == ("f", Rule.MIGRATIONS, "s1", 1, 0)
+    blockers, _ = obstacles(Network(town()), cell(mips=90, server=["s1"]), **terms)
+    assert blockers[0][:3] == ("f", Rule.MIPS, "s1")
 
 
 def test_an_update_that_grows_on_a_draining_node_is_told_so():

@@ -4,7 +4,7 @@ Every low-priority slice is placed anew, the most valuable first, each part on t
 Unlike the paper's, a host counts only if it has room for the overheads and can be connected.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -28,6 +28,8 @@ from fiveguard_server.solvers.tidy import tidy
 
 _SECONDS_A_SLICE = 0.001
 """About the least that placing and judging a slice takes."""
+_SPARE_SHARE = 0.5
+"""Of the time: for tidying and committing a whole ranking, or else for the new slice alone."""
 
 
 class _Roomiest(Taste):
@@ -57,16 +59,23 @@ def solve(task: Task) -> Finish:
     movable = [other for other in placed if not other.spec.high_priority]
     new = [] if target is None else [target]
     # If the whole ranking is too slow or cannot be admitted, only the new slice is ranked.
-    is_affordable = len(movable) * _SECONDS_A_SLICE < task.clock.remaining()
-    for ranked in ([*movable, *new], new) if movable and is_affordable else (new,):
-        proposal = _place_all(task, ranked, lean=False) or _place_all(task, ranked, lean=True)
-        if proposal and task.problem.max_migrations is not None:
-            # The ranking knows nothing of the budget: see if its needless moves account for that.
-            proposal, verdict = tidy(network, task.problem, proposal, task.clock.expired)
-            proposal = proposal if verdict.valid else None
-        if proposal and task.problem.accepts(task.propose(proposal)):
-            break
+    spare = task.clock.remaining() * _SPARE_SHARE
+    is_affordable = 0 < len(movable) * _SECONDS_A_SLICE < task.clock.remaining() - spare
+    if not (
+        is_affordable and _offer(task, [*movable, *new], lambda: task.clock.remaining() <= spare)
+    ):
+        _offer(task, new, task.clock.expired)
     return Finish(Ending.OUT_OF_TIME if task.clock.expired() else Ending.EXHAUSTED)
+
+
+def _offer(task: Task, slices: Sequence[Slice], expired: Callable[[], bool]) -> bool:
+    """Whether ranking these slices gave an answer that can be admitted."""
+    proposal = _place_all(task, slices, False, expired) or _place_all(task, slices, True, expired)
+    if proposal and task.problem.max_migrations is not None:
+        # The ranking knows nothing of the budget: see if its needless moves account for that.
+        proposal, verdict = tidy(task.network, task.problem, proposal, expired)
+        proposal = proposal if verdict.valid else None
+    return bool(proposal and task.problem.accepts(task.propose(proposal)))
 
 
 def _rank(ranked: Slice) -> float:
@@ -74,11 +83,13 @@ def _rank(ranked: Slice) -> float:
     return ranked.revenue * (ranked.spec.isolation + 1) * (ranked.spec.high_priority + 1)
 
 
-def _place_all(task: Task, slices: Sequence[Slice], lean: bool) -> Proposal | None:
+def _place_all(
+    task: Task, slices: Sequence[Slice], lean: bool, expired: Callable[[], bool]
+) -> Proposal | None:
     draft = task.network.copy()
     draft.apply(released=[lifted.id for lifted in slices])
     for ranked in sorted(slices, key=_rank, reverse=True):
-        embedding = _place(task, draft, ranked, lean)
+        embedding = _place(task, draft, ranked, lean, expired)
         if embedding is None:
             return None
         draft.apply([ranked.placed(embedding)])
@@ -88,12 +99,14 @@ def _place_all(task: Task, slices: Sequence[Slice], lean: bool) -> Proposal | No
     return {it.id: found for it in slices if (found := draft.slices[it.id].embedding) is not None}
 
 
-def _place(task: Task, draft: Network, ranked: Slice, lean: bool) -> Embedding | None:
+def _place(
+    task: Task, draft: Network, ranked: Slice, lean: bool, expired: Callable[[], bool]
+) -> Embedding | None:
     problem = task.problem
     terms = Terms(ranked, stay=False, lean=lean)
     if ranked is problem.target:
         terms = replace(Terms.of(problem, task.pinned), stay=False, lean=lean)
     search = Insertion(ranked.spec, residual_of(draft), terms, _Roomiest())
     effort = 10 * quick_effort(ranked.spec)
-    search.run(lambda: search.best is not None or search.work > effort or task.clock.expired())
+    search.run(lambda: search.best is not None or search.work > effort or expired())
     return search.embedding

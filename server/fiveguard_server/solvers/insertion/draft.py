@@ -60,9 +60,6 @@ class Draft:
         request, tariff = self.request, self.request.tariffs[part]
         carrier, part_id = self.residual.topology.nodes[node], request.parts[part].id
         assert isinstance(carrier, Server | BaseStation)
-        self.moves += request.old_hosts.get(part_id, carrier.id) != carrier.id
-        if (budget := request.terms.max_moves) is not None and self.moves > budget:
-            return Shortage(Rule.MIGRATIONS, self.moves, budget)
         rooms = self.node_slots.get(node) or self.residual.node_slots[node]
         overhead = 0.0
         if (hosting := request.hostings[part]) and isinstance(carrier, Server):
@@ -81,6 +78,10 @@ class Draft:
         if not options:
             rule = Rule.MIPS if request.is_function(part) else Rule.PRBS
             return Shortage(rule, tariff.held(tariff.least) + overhead, max(0.0, *rooms))
+
+        self.moves += request.old_hosts.get(part_id, carrier.id) != carrier.id
+        if (budget := request.terms.max_moves) is not None and self.moves > budget:
+            return Shortage(Rule.MIGRATIONS, self.moves, budget)
 
         cost, _, _, slot, grant = min(options)
         self.cost += cost + request.substrate.prices.mips * overhead

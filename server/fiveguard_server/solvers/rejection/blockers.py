@@ -68,7 +68,8 @@ def _at_host(network: Network, estimates: Estimates, part: int, node: int) -> Bl
             return closed
         rule = Rule.MIPS if request.is_function(part) else Rule.PRBS
         return shortfall(part_id, rule, host.id, least, max(host.slots))
-    if shortage := Draft(request, estimates.residual).host(part, node):
+    shortage = Draft(request, estimates.residual).host(part, node)
+    if shortage and shortage.rule in _UNITS:
         return shortfall(part_id, shortage.rule, host.id, shortage.needed, shortage.available)
     needed, available = estimates.least_egress(part), float(estimates.egress[node])
     text = f"the paths of {part_id} need {figure(needed)} Mbit/s on the links of {host.id}"
