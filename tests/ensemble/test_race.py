@@ -45,6 +45,15 @@ def test_a_proof_ends_the_race_however_patient_the_caller(races):
     assert list(outcomes(outcome)) == list(ALGORITHMS)
 
 
+def test_with_no_patience_an_unproved_insertion_starts_no_other_member(races):
+    spec = cell(migration_cost=0.1, **LOW)
+    network = Network(town(), [seated("a", spec), seated("b", spec, **ON_B1)])
+    # On a busy machine `fit` may outlast its head start, so one race in many is enough.
+    tries = [races.decide(network, asking(cell()), patience=0) for _ in range(20)]
+    alone = [it for it in tries if list(outcomes(it).values())[1:] == [RunOutcome.SKIPPED] * 5]
+    assert alone and not alone[0].optimal
+
+
 def test_another_member_wins_when_insertion_cannot(races):
     outcome = races.decide(*in_the_way(), patience=AMPLE)
     assert outcome.winner != "fit" and outcome.optimal

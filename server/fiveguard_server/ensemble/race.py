@@ -50,10 +50,10 @@ class Race:
                 now = time.monotonic()
                 if now >= self._deadline():
                     return True
-                if self._jobs and (self._is_settled() or now >= self._patience_ends()):
+                if self._jobs and (self._is_settled() or now >= self._patience_ends(now)):
                     return False
                 self._start_members(now)
-                wake_at = min(self._deadline(), self._patience_ends())
+                wake_at = min(self._deadline(), self._patience_ends(now))
                 if self._queue and now < self._others_start_at:
                     wake_at = min(wake_at, self._others_start_at)
                 timer = loop.call_later(max(wake_at - now, _TIMER_ERROR), self._wake.set)
@@ -86,11 +86,11 @@ class Race:
             return True
         return not self._queue and not any(tally.entries[name].running for name in tally.members)
 
-    def _patience_ends(self) -> float:
+    def _patience_ends(self, now: float) -> float:
         tally, search = self._tally, self._search
         is_hopeless = tally.unprofitable or tally.disproved_by is not None
         if self._answered_at is None and (tally.has_answer or is_hopeless):
-            self._answered_at = time.monotonic()
+            self._answered_at = now
         if self._answered_at is None:
             return float("inf")
         if not tally.has_answer:
@@ -125,7 +125,7 @@ class Race:
 
     def _turn_ends(self, name: str, now: float) -> float:
         """Neither an explorer nor the first member on a lone worker may use up all the time."""
-        ends_at = min(self._deadline(), self._patience_ends())
+        ends_at = min(self._deadline(), self._patience_ends(now))
         if name == self._explorer:
             return now + (ends_at - now) / 4
         if self._seats == 1 and self._queue and self._jobs.keys() <= {"fit"}:
