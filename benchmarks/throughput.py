@@ -13,6 +13,7 @@ from fiveguard_server.scenarios.substrates import builtin_substrate
 
 CLIENTS = 16
 SECONDS = 15
+SOLVE_SECONDS = 10
 HELD = 6
 """How many slices each client keeps, so that about a hundred are in place."""
 
@@ -22,17 +23,24 @@ def run() -> None:
         admissions, releases = asyncio.run(_churn(server.address))
         trip = round_trip(client)
     rate = (admissions + releases) / SECONDS
-    print(f"{admissions / SECONDS:.0f} admissions and {releases / SECONDS:.0f} releases a second")
+    print(f"{rate:.0f} durable decisions a second, {admissions / SECONDS:.0f} of them admissions")
     print(f"round trip {ms(trip)}; {rate * trip:.2f} durable decisions a round trip")
 
     substrate = metro_substrate()
     with serving(substrate) as (_, client), ThreadPoolExecutor(1) as pool:
-        play(client, islice(metro_arrivals(substrate, seed=0), 200), patience=0, deadline=0.5)
+        play(client, islice(metro_arrivals(substrate, seed=0), 600), patience=0, deadline=0.5)
         quiet = _reads(client, time.monotonic() + 1)
-        solve = pool.submit(client.reoptimize, deadline=10, patience=10, dry_run=True)
-        busy = _reads(client, time.monotonic() + 9)
-        elapsed = solve.result().elapsed.ToTimedelta().total_seconds()
-    print(f"GetSlice at rest: {quiet}; during a solve of {elapsed:.1f} s: {busy}")
+        ends_at = time.monotonic() + SOLVE_SECONDS
+        solving = pool.submit(_solve_until, client, ends_at)
+        busy = _reads(client, ends_at)
+        solving.result()
+    print(f"GetSlice at rest: {quiet}; during {SOLVE_SECONDS} s of solving: {busy}")
+
+
+def _solve_until(client: Client, ends_at: float) -> None:
+    """A search whose members all finish early is started again."""
+    while time.monotonic() < ends_at:
+        client.reoptimize(deadline=SOLVE_SECONDS, patience=SOLVE_SECONDS, dry_run=True)
 
 
 async def _churn(address: str) -> tuple[int, int]:
