@@ -42,7 +42,7 @@ def charts_of(trials: Trials) -> list[Chart]:
             "Standing profit is revenue less deployment, overhead and violation cost, over the "
             "slices in place. Net profit also takes off all migration paid so far. nis and cis "
             "reprice every request at its new level, so their revenue is not the others'.",
-            [panel("Standing profit", "standing_profit"), panel("Net of migration", "net_profit")],
+            list(_profit_panels(trials)),
         ),
         Chart(
             "advantage",
@@ -96,6 +96,15 @@ def charts_of(trials: Trials) -> list[Chart]:
         ),
     ]
     return [chart for chart in charts if chart.panels]
+
+
+def _profit_panels(trials: Trials) -> Iterator[Panel]:
+    """The baselines are drawn apart: their revenue would flatten the others' curves."""
+    for suffix, is_baseline in (("", False), (", baselines", True)):
+        names = [it for it in trials if (STRATEGIES[it].level is not None) == is_baseline]
+        for title, kind in (("Standing profit", "standing"), ("Net of migration", "net")):
+            if curves := {name: measure(trials[name], f"{kind}_profit") for name in names}:
+                yield Panel(title + suffix, curves)
 
 
 def _advantage_panels(trials: Trials) -> Iterator[Panel]:
