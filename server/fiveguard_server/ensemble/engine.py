@@ -54,7 +54,7 @@ class Ensemble:
 
         ran = [name for name in searchers if tally.entries[name].started_at is not None]
         self._lineup.record(situation, ran, tally.useful_members())
-        bound = tally.bound(absolute=True)
+        bound = tally.tightest_bound(absolute=True)
         if bound is not None and outcome.verdict is not None:
             self._slack.expect(network, outcome.verdict.slices, bound.gain - outcome.verdict.gain)
         self._pool.update(network, eager=False)

@@ -62,20 +62,20 @@ def _assess(job: Job, task: Task, fit: Fit, bounds: Bounds, verdict: Verdict | N
     ceiling = bounds.ceiling(target)
     if not bounds.has_movable:
         ceiling = min(ceiling, target.revenue - fit.inserter.floor)
-    cheapest = verdict is not None and _is_cheapest(task, bounds, target, verdict)
+    cheapest = verdict is not None and _is_cheapest(task, bounds, target, floor, verdict)
     return Assessed(job.id, ceiling, target.revenue - floor, cheapest)
 
 
-def _is_cheapest(task: Task, bounds: Bounds, target: Slice, verdict: Verdict) -> bool:
+def _is_cheapest(task: Task, bounds: Bounds, target: Slice, floor: float, verdict: Verdict) -> bool:
     """Whether the slice's own costs are at their floor, and all it pays no more than alone."""
     spec, substrate = target.spec, task.network.substrate
-    if is_proved(verdict.gain, target.revenue - bounds.floor(spec)):
+    if is_proved(verdict.gain, target.revenue - floor):
         return True
     footprint = task.network.trial(verdict.slices).footprints[target.id]
     own = footprint.deployment + footprint.guard_cost + footprint.violation
     if spec.isolation is Isolation.L1:
         vms = sum(len(function.vnfs) for function in spec.functions)
         own += substrate.prices.mips * substrate.overheads.guest_os_mips * vms
-    return is_proved(-own, -bounds.floor(spec)) and is_proved(
+    return is_proved(-own, -floor) and is_proved(
         verdict.gain, target.revenue - bounds.floor(spec, alone=True)
     )

@@ -69,6 +69,7 @@ class Tally:
         self.network, self.problem, self.members = network, problem, members
         self.entries = {name: Entry() for name in dict.fromkeys(("fit", *members))}
         self.best: Answer | None = None
+        self.bound: Bound | None = None
         self.cheapest = self._assessed = False
         self.disproved_by: str | None = None
         self.explained = False
@@ -89,7 +90,7 @@ class Tally:
         is_over = self.entries["fit"].finished_at is not None
         return is_over or self.explained or (self._assessed and self.has_answer)
 
-    def bound(self, absolute: bool = False) -> Bound | None:
+    def tightest_bound(self, absolute: bool = False) -> Bound | None:
         """The tightest that no answer in hand contradicts."""
         gain = None if self.best is None else self.best.verdict.gain
         sound = [
@@ -101,18 +102,18 @@ class Tally:
 
     @property
     def proved(self) -> bool:
-        bound = self.bound()
+        bound = self.bound
         return self.best is not None and is_proved(self.best.verdict.gain, bound and bound.gain)
 
     @property
     def unprofitable(self) -> bool:
         """Whether no answer can reach `min_gain`."""
-        bound, min_gain = self.bound(), self.problem.min_gain
+        bound, min_gain = self.bound, self.problem.min_gain
         return bound is not None and min_gain is not None and bound.gain < min_gain - 1e-6
 
     def useful_members(self) -> list[str]:
         """The winner, and whoever gave the proof."""
-        bound = self.bound()
+        bound = self.bound
         prover = bound.member if bound and (self.proved or self.unprofitable) else self.disproved_by
         return [name for name in (self.best and self.best.member, prover) if name]
 
@@ -147,6 +148,7 @@ class Tally:
         # Members see an update as a new slice held to its old nodes, so their bounds differ.
         if self.problem.previous is None and abs(bound.gain) < float("inf"):
             self._bounds.append(bound)
+            self.bound = self.tightest_bound()
 
     def _consider(self, name: str, packed: bytes) -> None:
         """The worker's verdict is only a claim: what may be committed is judged here."""
@@ -160,6 +162,7 @@ class Tally:
             self.entries[name].standing = standing
         if standing.beats(self.best and self.best.standing):
             self.best = Answer(name, packed, proposal, verdict, standing)
+            self.bound = self.tightest_bound()
 
     def _refuse(self, name: str, reason: str) -> None:
         self.entries[name].refused += 1
@@ -167,7 +170,7 @@ class Tally:
 
     def outcome(self, timed_out: bool) -> Outcome:
         runs = [self._run(name, timed_out) for name in self.members]
-        bound = self.bound()
+        bound = self.bound
         gain_bound = bound and bound.gain
         if self.best is not None and self.has_answer:
             member, _, proposal, verdict, _ = self.best
@@ -177,7 +180,7 @@ class Tally:
         return Outcome(runs, rejection, gain_bound=None if is_void else gain_bound)
 
     def _run(self, name: str, timed_out: bool) -> Run:
-        entry, bound = self.entries[name], self.bound()
+        entry, bound = self.entries[name], self.bound
         cut_off = RunOutcome.TIMED_OUT if timed_out else RunOutcome.CANCELLED
         if entry.started_at is None:
             return Run(name, RunOutcome.SKIPPED)
@@ -199,7 +202,7 @@ class Tally:
         return Run(name, outcome, gain, seconds, entry.refused)
 
     def _rejection(self, timed_out: bool) -> Rejection:
-        min_gain, bound, blockers = self.problem.min_gain, self.bound(), self._blockers
+        min_gain, bound, blockers = self.problem.min_gain, self.bound, self._blockers
         if self.best is None and self.disproved_by is not None:
             reason, summary = RejectionReason.INFEASIBLE, "No valid state holds the slice"
         elif min_gain is not None and (self.best is not None or self.unprofitable):

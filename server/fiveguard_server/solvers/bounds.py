@@ -54,12 +54,12 @@ class Bounds:
     def floor(self, spec: SliceSpec, alone: bool = False) -> float:
         """With `alone`, it also pays for the hosts and pool VMs that it could share."""
         key = (spec, alone)
-        if key not in self._floors:
-            self._floors[key] = Insertion(spec, self._empty, Terms(relaxed=not alone)).floor
-            if len(self._floors) > _REMEMBERED_FLOORS:
-                self._floors.popitem(last=False)
-        self._floors.move_to_end(key)
-        return self._floors[key]
+        if (floor := self._floors.pop(key, None)) is None:
+            floor = Insertion(spec, self._empty, Terms(relaxed=not alone)).floor
+        self._floors[key] = floor
+        if len(self._floors) > _REMEMBERED_FLOORS:
+            self._floors.popitem(last=False)
+        return floor
 
     def ceiling(self, target: Slice | None) -> float:
         """No decision gains more, however it rearranges the low-priority slices."""
