@@ -9,6 +9,7 @@ from functools import partial
 import structlog
 
 from fiveguard import v1
+from fiveguard_server.control.burst import Burst
 from fiveguard_server.control.committer import Committer
 from fiveguard_server.control.errors import ControlError, shutting_down, unavailable
 from fiveguard_server.control.fairness import StoreTurn
@@ -33,8 +34,6 @@ from fiveguard_server.store.errors import StoreError
 _IDLE_AFTER = 0.02
 _LONGEST_SLEEP = 1.0
 """The wall clock, on which slices expire, may be set forward."""
-_LONGEST_BURST = 0.002
-"""Decisions that never await would otherwise keep reads and commits off the loop."""
 _FAIR_TRY = 0.25
 _MAY_FREE_ROOM = {
     v1.EVENT_KIND_UPDATED,
@@ -98,7 +97,7 @@ class Writer:
             self._look_behind(self._turn)
 
     async def run(self) -> None:
-        yielded_at = time.monotonic()
+        burst = Burst()
         try:
             while self._finish_by is None or self.queue or self._has_loose_ends():
                 self._wake.clear()
@@ -108,9 +107,7 @@ class Writer:
                     await self._rest()
                     continue
                 await self._decide(job)
-                if time.monotonic() > yielded_at + _LONGEST_BURST:
-                    await asyncio.sleep(0)
-                    yielded_at = time.monotonic()
+                await burst.pause_if_long()
         finally:
             self._store_turn.end()
             for job in (*self.queue, *self.committer.taken_back):
