@@ -7,7 +7,7 @@ from datetime import timedelta
 import psutil
 
 from fiveguard import v1
-from tests.support.edge import wait_for_queue
+from tests.support.edge import freeze_when_idle, wait_for_queue
 from tests.support.races import workers_of
 from tests.support.server import PATIENCE, wait_until
 
@@ -173,8 +173,7 @@ class Desk:
         search = {"deadline": {"seconds": 600}, "algorithms": ["opt"]}
         # An earlier test may have left a searcher that is dying or still starting.
         wait_until(lambda: self.admit("probe", job(1), search=search, dry_run=True).admitted)
-        for worker in workers_of(self.server.pid, "searcher"):
-            worker.suspend()
+        freeze_when_idle(workers_of(self.server.pid, "searcher"))
         calls = [
             self.stub.AdmitSlice.future(admission(id, job(1), search, dry_run=dry_run))
             for id in ("long-1", "long-2")

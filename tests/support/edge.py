@@ -63,12 +63,19 @@ def release_everything(stub):
         stub.ReleaseSlice(v1.ReleaseSliceRequest(slice_id=held.id))
 
 
+def freeze_when_idle(workers):
+    """One that is frozen before it has ended its last job is taken for hung, and replaced."""
+    for worker in workers:
+        with suppress(psutil.NoSuchProcess):
+            wait_until(lambda it=worker: it.status() != psutil.STATUS_RUNNING, "an idle worker")
+            worker.suspend()
+
+
 @contextmanager
 def frozen_workers(server):
     workers = psutil.Process(server.pid).children(recursive=True)
     assert workers
-    for worker in workers:
-        worker.suspend()
+    freeze_when_idle(workers)
     try:
         yield
     finally:
