@@ -52,6 +52,17 @@ def test_the_deadline_ends_a_race_whose_only_member_hangs(server):
     await_replacement(server, worker, "searcher", "opt")
 
 
+@pytest.mark.parametrize(("role", "member"), [("quick", "fit"), ("searcher", "opt")])
+def test_a_job_that_waited_behind_a_hung_one_runs_on_the_replacement(server, role, member):
+    [worker] = workers_of(server.pid, role)
+    worker.suspend()
+    hurried = request(member, seconds=0)
+    hurried.search.deadline.FromMilliseconds(300)
+    assert not server.stub.AdmitSlice(hurried).decision.admitted
+    assert server.stub.AdmitSlice(request(member)).decision.winner == member
+    await_replacement(server, worker, role, member)
+
+
 def test_a_worker_killed_during_its_job_is_reported_as_crashed_and_replaced(server):
     [worker], [scout] = (workers_of(server.pid, role) for role in ("searcher", "quick"))
     worker.suspend()

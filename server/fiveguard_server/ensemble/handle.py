@@ -13,7 +13,7 @@ import structlog
 
 from fiveguard_server.ensemble import messages
 from fiveguard_server.ensemble.config import EnsembleConfig
-from fiveguard_server.ensemble.messages import Finished, Job, Ready, Report
+from fiveguard_server.ensemble.messages import Finished, Job, Ready, Report, Unstarted
 from fiveguard_server.ensemble.mirror import Mirror
 from fiveguard_server.model.network import Network
 
@@ -110,9 +110,9 @@ class WorkerHandle(asyncio.Protocol):
             self._transport.abort()
         listeners, self._listeners = self._listeners, {}
         self._on_change(self)
-        for job_id, listener in listeners.items():
+        for jobs_ahead, (job_id, listener) in enumerate(listeners.items()):
             if listener is not None:
-                listener(Finished(job_id, None))
+                listener(Unstarted(job_id) if jobs_ahead else Finished(job_id, None))
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._transport = cast(asyncio.Transport, transport)

@@ -87,8 +87,14 @@ class Finished(NamedTuple):
     """None if the member raised."""
 
 
+class Unstarted(NamedTuple):
+    """Said for a worker that died in an earlier job, while this one waited."""
+
+    job: int
+
+
 Order = Rebase | Delta | Job | Cancel
-Report = Proposed | Refused | Assessed | Obstructed | Advised | Finished
+Report = Proposed | Refused | Assessed | Obstructed | Advised | Finished | Unstarted
 
 
 def pack(value: object) -> bytes:

@@ -6,7 +6,7 @@ import time
 from functools import partial
 
 from fiveguard_server.ensemble.handle import WorkerHandle
-from fiveguard_server.ensemble.messages import SCOUT, Job, Proposed, Report
+from fiveguard_server.ensemble.messages import SCOUT, Job, Proposed, Report, Unstarted
 from fiveguard_server.ensemble.pool import Pool
 from fiveguard_server.ensemble.search import Search
 from fiveguard_server.ensemble.tally import Tally
@@ -84,7 +84,7 @@ class Race:
             return True
         if tally.best is not None and not tally.has_answer and tally.unprofitable:
             return True
-        return not self._queue and not any(tally.entries[name].running for name in tally.members)
+        return all(tally.entries[name].finished_at is not None for name in tally.members)
 
     def _patience_ends(self, now: float) -> float:
         tally, search = self._tally, self._search
@@ -146,8 +146,16 @@ class Race:
         tally.entries[name].started_at = time.monotonic()
         worker.submit(tally.network, job, partial(self._hear, name))
 
+    def _start_again(self, name: str) -> None:
+        del self._jobs[name]
+        self._tally.entries[name].started_at = None
+        if name != "fit":
+            self._queue.insert(0, name)
+
     def _hear(self, name: str, report: Report) -> None:
-        if isinstance(report, Proposed):
+        if isinstance(report, Unstarted):
+            self._start_again(name)
+        elif isinstance(report, Proposed):
             needs = 2 * _SECONDS_A_CHANGE * (report.standing.changed - 1)
             if time.monotonic() + needs > self._search.ends_at:
                 self._tally.entries[name].too_late = True
