@@ -26,7 +26,10 @@ class Mirror:
         """How many slices the worker has wrong; a wrong substrate counts as a whole message."""
         changed = network.slice_journal.since(self._mark)
         self._mark = network.slice_journal.mark()
-        for id in self._slices.keys() | network.slices if changed is None else changed:
+        if changed is None:
+            # A stale slice that was never sent, and has gone since, is on neither side.
+            changed = self._stale.union(self._slices, network.slices)
+        for id in changed:
             if _placed_alike(self._slices.get(id), network.slices.get(id)):
                 self._stale.discard(id)
             else:

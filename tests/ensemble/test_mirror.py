@@ -1,0 +1,46 @@
+"""However seldom a worker is brought up to date, it ends with the server's state."""
+
+import random
+
+import pytest
+
+from fiveguard_server.ensemble.messages import Rebase
+from fiveguard_server.ensemble.mirror import Mirror
+from fiveguard_server.model.network import Network
+from tests.support.networks import cell, seated, town
+
+
+def send_one(mirror, network, known):
+    update = mirror.next_update(network)
+    if update is None:
+        return False
+    for id in update.dropped if isinstance(update, Rebase) else update.released:
+        del known[id]
+    if not isinstance(update, Rebase):
+        known.update({placed.id: placed for placed in update.slices})
+    return True
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_updates_lead_to_the_state_across_drafts_and_substrates(seed):
+    rng = random.Random(seed)
+    network, mirror, known = Network(town()), Mirror(), {}
+    for _ in range(400):
+        id = f"x{rng.randrange(6)}"
+        match rng.choice(["put", "put", "release", "draft", "substrate", "look", "send", "sync"]):
+            case "put":
+                network.apply([seated(id, cell(mips=rng.randint(1, 9)))])
+            case "release":
+                network.apply(released=[id])
+            case "draft":
+                network = network.copy()
+            case "substrate":
+                network = network.on_substrate(town())
+            case "look":
+                mirror.lag(network)
+            case "send":
+                send_one(mirror, network, known)
+            case "sync":
+                while send_one(mirror, network, known):
+                    pass
+                assert known == network.slices
