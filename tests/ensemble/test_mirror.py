@@ -14,10 +14,12 @@ def send_one(mirror, network, known):
     update = mirror.next_update(network)
     if update is None:
         return False
-    for id in update.dropped if isinstance(update, Rebase) else update.released:
+    gone, sent = (
+        (update.dropped, []) if isinstance(update, Rebase) else (update.released, update.slices)
+    )
+    for id in gone:
         del known[id]
-    if not isinstance(update, Rebase):
-        known.update({placed.id: placed for placed in update.slices})
+    known.update({placed.id: placed for placed in sent})
     return True
 
 
